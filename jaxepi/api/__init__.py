@@ -1,0 +1,1 @@
+"""The entry points that tie the floors together: `fit`, `Result` and `load`."""

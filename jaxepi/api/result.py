@@ -1,0 +1,117 @@
+"""The one result type."""
+
+import importlib
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from jaxepi.data import InputError
+from jaxepi.results import RegionFailed, RegionSkipped, ResultTables
+from jaxepi.results.folder import read_folder, write_folder
+from jaxepi.results.tables import forecast_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from jaxepi.inference import AbstractModel
+
+_BUILT_IN = {
+    "HiddenINAR": "inar",
+    "NMixture": "nmixture",
+    "ReportingDelays": "delays",
+    "Richards": "growth",
+    "Reproduction": "growth",
+    "HospitalStay": "hazard",
+}
+
+
+@dataclass(repr=False, eq=False)
+class Result(ResultTables):
+    """What `fit` and `load` return. `regions`, `estimates` and `series` are as on disk."""
+
+    model: "AbstractModel | None" = None
+
+    def __repr__(self) -> str:
+        verdicts = self.regions["status"].value_counts()
+        tally = ", ".join(f"{count} {status}" for status, count in verdicts.items())
+        return f"Result({self.run['model']['name']}: {tally})"
+
+    def forecast(self, horizon: int) -> pd.DataFrame:
+        """Forecast quantiles for `horizon` periods. `save` writes the latest forecast."""
+        import jax
+
+        from jaxepi.inference.options import MAX_HORIZON, check_whole
+
+        check_whole("horizon", horizon, 1, MAX_HORIZON)
+        if len(self.forecasts) and self.forecasts["horizon"].max() == horizon:
+            return self.forecasts
+        self.model = self.model or _rebuild(self.run["model"])
+        if not self.model.can_forecast:
+            raise InputError(f"{type(self.model).__name__} does not forecast.")
+        quantiles = {}
+        for region, state in self.states.items():
+            try:
+                with jax.enable_x64(True):
+                    series = self.counts[region]
+                    quantiles[region] = self.model.forecast(
+                        series, state, horizon, self.run["seed"]
+                    )
+            except (RegionSkipped, RegionFailed) as reason:
+                warnings.warn(f"No forecast for {region}: {reason}", stacklevel=2)
+        self.forecasts = forecast_table(quantiles, self.counts)
+        return self.forecasts
+
+    def plot(self, region: str | None = None) -> "Figure":
+        """The figure for `region`, which may be left out when there is only one."""
+        from jaxepi.report import plot_region
+
+        if region is None and len(self.counts) > 1:
+            raise InputError("This result has several regions. Name the one to plot.")
+        return plot_region(self, self.counts.select(region or self.counts.regions).regions[0])
+
+    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
+        """Write the result folder. It replaces an earlier result, and refuses any other folder."""
+        from jaxepi.report import render_report
+
+        write_folder(self, Path(folder), (lambda: render_report(self)) if report else None)
+        return Path(folder)
+
+
+def load(folder: str | os.PathLike[str], *, model: "AbstractModel | None" = None) -> Result:
+    """Open a saved result.
+
+    `model` is needed only to make a new forecast from a model of your own or one with formulas,
+    because code is never taken from a result folder.
+    """
+    tables = read_folder(Path(folder))
+    saved = tables.run["model"]
+    if model is not None:
+        settings = model.settings()
+        differing = [
+            name for name, value in saved["settings"].items() if settings.get(name) != value
+        ]
+        if type(model).__name__ != saved["name"] or differing:
+            raise InputError(
+                f"The result was fitted with {saved['name']} and the settings "
+                f"{saved['settings']}. Pass that model."
+            )
+    return Result(**vars(tables), model=model)
+
+
+def _rebuild(saved: dict[str, Any]) -> "AbstractModel":
+    name, settings = saved["name"], saved["settings"]
+    remedy = "Pass the model that was fitted: jaxepi.load(folder, model=...)."
+    if not saved["built_in"] or name not in _BUILT_IN:
+        raise InputError(f"A new forecast needs the code of {name}. {remedy}")
+    kind = getattr(importlib.import_module(f"jaxepi.{_BUILT_IN[name]}"), name)
+    if any(settings.get(field) not in (None, "1") for field in kind.formula_fields):
+        raise InputError(f"Formulas are never run from a saved result. {remedy}")
+    return kind(**{key: _frozen(value) for key, value in settings.items()})
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

@@ -1,0 +1,5 @@
+"""Fit many series at once. One bad series never spoils or stalls the others."""
+
+from jaxepi.batch.runner import Task, run_tasks
+
+__all__ = ["Task", "run_tasks"]

@@ -1,0 +1,51 @@
+"""Assemble the commands, and turn errors into exit statuses."""
+
+import importlib
+import pkgutil
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+import jaxepi
+from jaxepi.cli import commands
+from jaxepi.cli.console import note
+
+UNUSABLE_INPUT = 2
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"jaxepi {jaxepi.__version__}")
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def root(
+        version: Annotated[
+            bool,
+            typer.Option(
+                "--version", callback=_show_version, is_eager=True, help="Show the version."
+            ),
+        ] = False,
+    ) -> None:
+        """Turn reported epidemic counts into what really happened, and how far to trust it."""
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command. Always ends in `SystemExit`."""
+    try:
+        build_app()(arguments, prog_name="jaxepi")
+    except (OSError, ValueError) as error:
+        if not isinstance(error, OSError | jaxepi.InputError):
+            raise
+        note(f"Error: {error}", style="red")
+        sys.exit(UNUSABLE_INPUT)

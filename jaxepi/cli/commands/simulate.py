@@ -1,0 +1,42 @@
+"""`jaxepi simulate METHOD`, for every method with a simulator."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jaxepi.cli.cache import enable_compilation_cache
+from jaxepi.cli.methods import method_modules
+
+_OUT = Annotated[Path | None, typer.Option(help="The CSV file to write, in place of stdout.")]
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(help="Simulate reported counts with a known truth.", no_args_is_help=True)
+    for name, module in method_modules().items():
+        if hasattr(module, "simulate"):
+            group.command(name)(_writing(module.simulate))
+    app.add_typer(group, name="simulate")
+
+
+def _writing(simulate: Callable[..., Any]) -> Callable[..., None]:
+    """Give a simulator the option `--out`, and write its counts."""
+
+    @functools.wraps(simulate)
+    def command(out: Path | None, **options: Any) -> None:
+        enable_compilation_cache()
+        import jax
+
+        with jax.enable_x64(True):
+            table = simulate(**options).to_frame()
+        table.to_csv(out or sys.stdout, index=False, float_format="%.12g", lineterminator="\n")
+
+    out = inspect.Parameter("out", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_OUT)
+    parameters = [*inspect.signature(simulate).parameters.values(), out]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command

@@ -1,0 +1,46 @@
+"""The summary table on stdout."""
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from jaxepi.cli.console import note, plain
+from jaxepi.report.phrases import number
+from jaxepi.results import ResultTables
+
+_MAX_ROWS = 200
+_MAX_MESSAGES = 8
+_STYLES = {"ok": "green", "weak": "yellow", "skipped": "dim", "failed": "red"}
+
+
+def print_summary(result: ResultTables, parameters: tuple[str, ...]) -> None:
+    """A row for each region with its verdict and `parameters`; the reasons go to stderr."""
+    rows = result.estimates[result.estimates["parameter"].isin(parameters)]
+    cells = {(row[0], row[1]): _cell(*row[2:5]) for row in rows.itertuples(index=False)}
+    shown = [name for name in parameters if name in set(rows["parameter"])]
+    table = Table("region", "status", *(plain(name) for name in shown), box=box.SIMPLE_HEAD)  # type: ignore[arg-type]
+    regions = result.regions
+    for region, status in regions[["region", "status"]].head(_MAX_ROWS).itertuples(index=False):
+        figures = (cells.get((region, name), "") for name in shown)
+        table.add_row(plain(region), plain(status, _STYLES[status]), *figures)
+    console = Console()
+    if not console.is_terminal:
+        console.width = 200
+    console.print(table)
+    tally = ", ".join(f"{n} {status}" for status, n in regions["status"].value_counts().items())
+    hidden = f" The first {_MAX_ROWS} are shown." if len(regions) > _MAX_ROWS else ""
+    console.print(f"Regions: {tally}. Intervals are 95%.{hidden}", highlight=False)
+
+    explained = regions[regions["message"] != ""]
+    explained = explained.sort_values("status", key=lambda s: s != "failed", kind="stable")
+    for region, status, message in explained.iloc[:_MAX_MESSAGES, :3].itertuples(index=False):
+        note(f"{region} ({status}): {message}")
+    if len(explained) > _MAX_MESSAGES:
+        note(f"{len(explained) - _MAX_MESSAGES} more regions have a message in regions.csv.")
+
+
+def _cell(estimate: float, lower: float, upper: float) -> str:
+    if np.isnan(estimate):
+        return ""
+    return number(estimate) + ("" if np.isnan(lower) else f" ({number(lower)}, {number(upper)})")

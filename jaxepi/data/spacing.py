@@ -1,0 +1,47 @@
+"""The regular interval between the periods of a series."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Shaped
+
+Dates = Shaped[np.ndarray, " period"]
+"""Calendar dates as `datetime64[D]`, or plain period numbers as `int64`."""
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """`step` units between periods. The unit "period" marks numbered periods without dates."""
+
+    unit: Literal["day", "week", "month", "period"] = "day"
+    step: int = 1
+
+    @property
+    def label(self) -> str:
+        """The length of one period in words, as in "growth rate per week"."""
+        return self.unit if self.step == 1 else f"{self.step} {self.unit}s"
+
+    @property
+    def is_daily(self) -> bool:
+        """Whether periods are consecutive calendar days, so that weekdays are known."""
+        return self.unit == "day" and self.step == 1
+
+    @property
+    def days(self) -> float | None:
+        """Mean days in a period, or None for numbered periods."""
+        unit_days = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}.get(self.unit)
+        return None if unit_days is None else unit_days * self.step
+
+    def dates_from(self, first: np.generic, count: int) -> Dates:
+        """`count` consecutive periods, beginning with `first`."""
+        offsets = np.arange(count) * self.step
+        if self.unit == "month":
+            start = pd.Timestamp(str(first))
+            months = np.datetime64(start, "M") + offsets
+            month_ends = (months + 1).astype("datetime64[D]") - 1
+            if start.is_month_end:
+                return month_ends
+            return np.minimum(months.astype("datetime64[D]") + (start.day - 1), month_ends)
+        return np.asarray(first) + offsets * (7 if self.unit == "week" else 1)

@@ -1,0 +1,104 @@
+"""Maximum likelihood for one region: search, intervals and verdict."""
+
+import numpy as np
+
+from jaxepi.inference import verdicts
+from jaxepi.inference.curvature import Curvature
+from jaxepi.inference.fit import Fit
+from jaxepi.inference.modes import Search, binds, polish, search, widened
+from jaxepi.inference.optimiser import Optimum, optimise
+from jaxepi.inference.options import FitOptions
+from jaxepi.inference.problem import Problem
+from jaxepi.inference.profile import Arm, walk
+from jaxepi.inference.scales import Z_95, from_scale, scale_slope
+from jaxepi.inference.uncertainty import approximate_draws
+from jaxepi.results import Estimate, RegionFit
+
+_BETTER = 0.02
+"""A profile point this far below the optimum shows that the search missed the best one."""
+_RESTARTS = 3
+
+
+def maximise(problem: Problem, options: FitOptions) -> Fit:
+    """Fit `problem`, with profile intervals for the headline and for quantities on a limit."""
+    found = search(problem)
+    for remaining in reversed(range(_RESTARTS)):
+        best, curvature = polish(found.problem, found.optima[0])
+        found.optima[0] = best
+        profiles = _profiles(found, curvature)
+        visited = [point for arms in profiles.values() for arm in arms for point in arm.path]
+        lowest = min(visited, key=lambda point: point.rise, default=None)
+        if lowest is None or lowest.rise > -_BETTER or not remaining:
+            break
+        found = _resume(found, lowest.point)
+
+    problem = found.problem
+    log_likelihood = -best.loss - curvature.log_penalty + problem.anchors.cost(best.profiled)
+    outcome = RegionFit(estimates=_estimates(problem, curvature, profiles))
+    outcome.diagnostics["log_likelihood"] = float(log_likelihood)
+    outcome.diagnostics["aic"] = float(2 * curvature.effective_parameters - 2 * log_likelihood)
+    draws = approximate_draws(problem, best, curvature, profiles, options.seed)
+    fit = Fit(problem, best.point, draws, outcome, curvature, found.optima, profiles)
+    verdicts.judge_bound(fit, found)
+    verdicts.judge_optimum(fit, curvature)
+    verdicts.judge_headline(fit, options.evidence)
+    return fit
+
+
+def _resume(found: Search, point: np.ndarray) -> Search:
+    """Carry the search on from a better point that a profile came across."""
+    (better,) = optimise(found.problem, [point])
+    if not binds(found.problem, better.point):
+        return Search(found.problem, [better, *found.optima], False, found.narrower)
+    wider = widened(found.problem)
+    if wider is None:
+        return Search(found.problem, [better, *found.optima], True, found.narrower)
+    resumed = search(wider, [better.point])
+    resumed.narrower[:0] = [*found.narrower, (found.problem, better)]
+    return resumed
+
+
+def _profiles(found: Search, curvature: Curvature) -> dict[str, tuple[Arm, Arm]]:
+    problem, best = found.problem, found.optima[0]
+    on_boundary = dict(zip(problem.scales, curvature.on_boundary, strict=True))
+    return {
+        name: (_arm(problem, best, curvature, name, -1), _arm(problem, best, curvature, name, 1))
+        for name in problem.profiled
+        if name in problem.model.headlines or on_boundary[name]
+    }
+
+
+def _arm(problem: Problem, best: Optimum, curvature: Curvature, name: str, side: int) -> Arm:
+    """One side of a profile. A limit that only the bound produces is no limit."""
+    arm = walk(problem, best, curvature, name, side)
+    at_optimum = None
+    while np.isfinite(arm.limit) and binds(problem, _nearest_to_limit(arm)):
+        at_optimum = binds(problem, best.point) if at_optimum is None else at_optimum
+        if at_optimum:
+            break  # The verdict already says that everything is conditional on the bound.
+        wider = widened(problem)
+        if wider is None:
+            return arm._replace(limit=side * np.inf)
+        problem, arm = wider, walk(wider, best, curvature, name, side, arm.path)
+    return arm
+
+
+def _nearest_to_limit(arm: Arm) -> np.ndarray:
+    return min(arm.path, key=lambda visited: abs(visited.value - arm.limit)).point
+
+
+def _estimates(
+    problem: Problem, curvature: Curvature, profiles: dict[str, tuple[Arm, Arm]]
+) -> dict[str, Estimate]:
+    errors = curvature.std_errors
+    errors[curvature.undetermined | curvature.on_boundary | (errors == 0)] = np.nan
+    estimates = {}
+    for (name, scale), centre, error in zip(
+        problem.quantity_scales, curvature.scaled, errors, strict=True
+    ):
+        limits = [centre - Z_95 * error, centre + Z_95 * error]
+        if name in profiles:
+            limits = [arm.limit for arm in profiles[name]]
+        value, lower, upper = map(float, from_scale(np.array([centre, *limits]), scale))
+        estimates[name] = Estimate(value, lower, upper, float(error * scale_slope(value, scale)))
+    return estimates

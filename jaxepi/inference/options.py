@@ -1,0 +1,46 @@
+"""How to fit, as opposed to what to fit."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Literal
+
+from jaxepi.data import InputError
+from jaxepi.inference.evidence import Evidence
+
+MAX_HORIZON = 1000
+
+
+def check_whole(name: str, value: object, least: int, most: int) -> None:
+    """Raise unless the option `name` is a whole number from `least` to `most`."""
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """The settings that one region is fitted with.
+
+    Attributes:
+        method: maximum likelihood, or the No-U-Turn sampler.
+        seed: every region uses it as given, so no result depends on the other regions.
+        horizon: periods to forecast.
+        chains, warmup, samples: NUTS chains, and the adapting and kept draws in each.
+        evidence: outside evidence that applies to this region.
+    """
+
+    method: Literal["mle", "nuts"] = "mle"
+    seed: int = 0
+    horizon: int = 0
+    chains: int = 4
+    warmup: int = 400
+    samples: int = 500
+    evidence: tuple[Evidence, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.method not in ("mle", "nuts"):
+            raise InputError(f"method must be 'mle' or 'nuts', not {self.method!r}.")
+        check_whole("seed", self.seed, 0, 2**32 - 1)
+        check_whole("horizon", self.horizon, 0, MAX_HORIZON)
+        check_whole("chains", self.chains, 1, 1024)
+        check_whole("warmup", self.warmup, 1, 10**6)
+        check_whole("samples", self.samples, 8, 10**6)

@@ -1,0 +1,150 @@
+"""A model and one region's data, seen as functions of the flat parameter vector."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Scalar
+
+from jaxepi.data import InputError
+from jaxepi.inference.evidence import Evidence
+from jaxepi.inference.parameters import Layout, Values, lay_out
+from jaxepi.inference.scales import Scale, to_scale
+from jaxepi.numerics.dispatch import compiled
+
+if TYPE_CHECKING:
+    from jaxepi.inference.likelihood_model import AbstractLikelihoodModel
+
+
+class Anchors(eqx.Module):
+    """Normal terms on the model's profiled quantities. Zero precision turns a term off.
+
+    Outside evidence and profile intervals both use them, so neither needs a program of its own.
+    """
+
+    centre: Float[np.ndarray, " profiled"]
+    precision: Float[np.ndarray, " profiled"]
+
+    def plus(self, index: int, centre: float, precision: float) -> "Anchors":
+        """These terms with one more on quantity `index`, up to a constant."""
+        centres, precisions = self.centre.copy(), self.precision.copy()
+        precisions[index] += precision
+        centres[index] += (centre - centres[index]) * precision / precisions[index]
+        return Anchors(centres, precisions)
+
+    def cost(self, scaled: Any) -> Any:
+        """Minus the log density at these scaled quantities, up to a constant."""
+        return 0.5 * (self.precision * (scaled - self.centre) ** 2).sum(axis=-1)
+
+
+class Problem(eqx.Module):
+    """What the optimiser and the sampler work on.
+
+    Attributes:
+        quantity_scales: the scale of each reported quantity, in reporting order.
+        bayesian: whether the priors and the Jacobian of the constraints are in the objective.
+    """
+
+    model: "AbstractLikelihoodModel"
+    data: Any
+    layout: Layout
+    anchors: Anchors
+    quantity_scales: tuple[tuple[str, Scale], ...] = eqx.field(static=True)
+    bayesian: bool = eqx.field(static=True)
+
+    @property
+    def scales(self) -> dict[str, Scale]:
+        return dict(self.quantity_scales)
+
+    @property
+    def profiled(self) -> list[str]:
+        """The quantities that can take an anchor."""
+        return [name for name in self.model.profiled if name in self.scales]
+
+    def values(self, point: Float[Array, " coordinate"]) -> Values:
+        return self.layout.constrain(point, jnp)
+
+    def scaled(
+        self, point: Float[Array, " coordinate"], names: Iterable[str]
+    ) -> Float[Array, " quantity"]:
+        """The quantities `names`, each on its own scale."""
+        quantities = self.model.quantities(self.values(point), self.data)
+        return jnp.array([to_scale(*quantities[name], jnp) for name in names], dtype=float)
+
+    def log_penalty(self, point: Float[Array, " coordinate"]) -> Scalar:
+        """What the model adds to its likelihood, with the priors when `bayesian`."""
+        values = self.values(point)
+        total = jnp.asarray(self.model.log_penalty(values, self.data), dtype=float)
+        if not self.bayesian:
+            return total
+        densities = [
+            jnp.atleast_1d(self.model.priors.get(name, parameter.prior).log_prob(values[name]))
+            for name, parameter in self.model.parameters(self.data).items()
+        ]
+        terms = jnp.concatenate(densities) + self.layout.log_jacobian(point)
+        return total + jnp.sum(jnp.where(self.layout.free, terms, 0.0))
+
+    def loss(self, point: Float[Array, " coordinate"]) -> Scalar:
+        """The objective to minimise. Where it is undefined it is infinite, never NaN."""
+        loss = -self.model.log_likelihood(self.values(point), self.data) - self.log_penalty(point)
+        loss += self.anchors.cost(self.scaled(point, self.profiled))
+        return jnp.where(jnp.isfinite(loss), loss, jnp.inf)
+
+    def anchored(self, anchors: Anchors) -> "Problem":
+        return Problem(
+            self.model, self.data, self.layout, anchors, self.quantity_scales, self.bayesian
+        )
+
+
+@compiled
+def _declare(model: "AbstractLikelihoodModel", data: Any) -> tuple[Layout, Any]:
+    layout = lay_out(model.parameters(data), model.priors)
+    quantities = model.quantities(layout.constrain(jnp.zeros_like(layout.step), jnp), data)
+    return layout, tuple((name, quantity.scale) for name, quantity in quantities.items())
+
+
+def pose(
+    model: "AbstractLikelihoodModel",
+    data: Any,
+    evidence: Iterable[Evidence] = (),
+    bayesian: bool = False,
+) -> Problem:
+    """The problem of fitting `model` to prepared `data`."""
+    layout, quantity_scales = _declare(model, data)
+    if np.any(layout.lower >= layout.upper):
+        name = layout.names[int(np.argmax(layout.lower >= layout.upper))]
+        raise InputError(f"The prior for {name} allows none of the values that it can take.")
+    scales = dict(quantity_scales)
+    profiled = [name for name in model.profiled if name in scales]
+    anchors = Anchors(np.zeros(len(profiled)), np.zeros(len(profiled)))
+    for item in evidence:
+        name = model.evidence_targets.get(item.quantity)
+        if name is None or name not in profiled:
+            accepted = ", ".join(model.evidence_targets) or "nothing"
+            raise InputError(
+                f"{type(model).__name__} cannot take evidence on {item.quantity!r}. "
+                f"It takes evidence on: {accepted}."
+            )
+        anchors = anchors.plus(profiled.index(name), *item.normal_term(scales[name]))
+    return Problem(model, data, layout, anchors, quantity_scales, bayesian)
+
+
+@compiled
+def losses_at(problem: Problem, points: Float[Array, "point coordinate"]) -> Float[Array, " point"]:
+    return jax.lax.map(problem.loss, points)
+
+
+@compiled
+def quantities_at(
+    problem: Problem, points: Float[Array, "point coordinate"]
+) -> Float[Array, "point quantity"]:
+    """Every reported quantity on its natural scale."""
+
+    def natural(point: Float[Array, " coordinate"]) -> Float[Array, " quantity"]:
+        quantities = problem.model.quantities(problem.values(point), problem.data)
+        return jnp.array([quantity.value for quantity in quantities.values()], dtype=float)
+
+    return jax.vmap(natural)(points)

@@ -1,0 +1,113 @@
+"""Profile-likelihood intervals for any smooth function of the parameters.
+
+A stiff normal term pulls the quantity toward a target while everything else is optimised. The
+optimum lies exactly on the profile at whatever value it reaches, and the pull that remains is
+the profile's slope there, which gives a Newton step toward the 95% limit.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxepi.inference.curvature import Curvature
+from jaxepi.inference.optimiser import Optimum, optimise
+from jaxepi.inference.parameters import Point
+from jaxepi.inference.problem import Problem
+from jaxepi.inference.scales import Z_95
+
+_MAX_FITS = 10
+_CLOSE_ENOUGH = 0.03
+_REACH = 6.0
+"""How far to look: to 0.0025 or 0.9975 for a share, and a factor of 400 for a positive value."""
+
+
+class ProfilePoint(NamedTuple):
+    """`value` is on the quantity's scale, and `rise` is the loss above the optimum."""
+
+    value: float
+    rise: float
+    point: Point
+
+    @property
+    def root(self) -> float:
+        """The root of the deviance, which is 1.96 at a 95% limit."""
+        return float(np.sqrt(2 * max(self.rise, 0.0)))
+
+
+class Arm(NamedTuple):
+    """One side of a profile: its limit (infinite if it never closes), and the way there."""
+
+    limit: float
+    path: list[ProfilePoint]
+
+
+def walk(
+    problem: Problem,
+    best: Optimum,
+    curvature: Curvature,
+    name: str,
+    side: int,
+    earlier: Sequence[ProfilePoint] = (),
+) -> Arm:
+    """Follow the profile of `name` downward (`side` -1) or upward (1) from the optimum.
+
+    `earlier` is the path at a smaller bound. The walk then takes up where that one ended.
+    """
+    index, row = problem.profiled.index(name), list(problem.scales).index(name)
+    scale, centre = problem.scales[name], float(best.profiled[index])
+    error = float(curvature.std_errors[row])
+    at_limit = bool(curvature.on_boundary[row])
+    unit = max(error, abs(centre) / 10, 1e-8) if scale == "linear" else 1.0
+    if at_limit or curvature.undetermined[row] or not error > 0:
+        error = unit
+    error = min(error, unit)
+    origin = 0.0 if scale == "logit" or (at_limit and scale == "log") else centre
+    end = origin + side * _REACH * unit * (1 if scale == "logit" else 2)
+    inside, outside = ProfilePoint(centre, 0.0, best.point), None
+    path = [inside]
+    if side * (end - centre) <= 0:
+        return Arm(side * np.inf, path)
+
+    target = centre + side * min(Z_95 * error, 1.2 * unit)
+    if scale == "logit" or at_limit:
+        target = side * max(side * target, side * origin - _REACH * unit + 2 * unit)
+    if earlier:
+        target = earlier[-1].value
+    stiffness, slope = 30.0 / error**2, curvature.slopes[row]
+    basis = curvature.search_basis(stiffness * np.outer(slope, slope))
+    for _ in range(_MAX_FITS):
+        anchors = problem.anchors.plus(index, target, stiffness)
+        nearest = min([*path, *earlier], key=lambda visited: abs(visited.value - target))
+        (found,) = optimise(problem.anchored(anchors), [nearest.point], basis, 80, 2e-4)
+        if not np.isfinite(found.loss):
+            break
+        loss = found.loss - anchors.cost(found.profiled) + problem.anchors.cost(found.profiled)
+        here = ProfilePoint(float(found.profiled[index]), float(loss - best.loss), found.point)
+        path.append(here)
+        steepness = side * stiffness * (target - here.value) / max(here.root, 1e-3)
+        advance = (Z_95 - here.root) / max(steepness, 1e-9)
+        if abs(here.root - Z_95) < _CLOSE_ENOUGH and abs(advance) < unit / 4:
+            return Arm(here.value + side * advance, path)
+        if here.root > Z_95:
+            outside = here
+        else:
+            inside = here
+            if side * (target - end) >= 0:
+                break
+        stride = max(1.5 * unit, abs(here.value - centre) / 2)
+        wanted = here.value + side * min(advance, stride)
+        if (
+            outside is not None
+            and not 0 < (wanted - inside.value) / (outside.value - inside.value + 1e-300) < 1
+        ):
+            wanted = _crossing(inside, outside)
+        target = side * min(
+            side * wanted + np.clip(Z_95 * steepness / stiffness, 0, unit), side * end
+        )
+    return Arm(side * np.inf if outside is None else _crossing(inside, outside), path)
+
+
+def _crossing(inside: ProfilePoint, outside: ProfilePoint) -> float:
+    share = (Z_95 - inside.root) / (outside.root - inside.root)
+    return inside.value + share * (outside.value - inside.value)

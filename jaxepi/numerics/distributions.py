@@ -1,0 +1,84 @@
+"""Count distributions that stay exact and differentiable at the edges of their parameters."""
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import gammaln
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+
+_STIRLING_SIZE = 30.0
+
+
+def times_log(count: ArrayLike, value: ArrayLike) -> Float[Array, "..."]:
+    """count * log(value), where 0 * log(0) is 0 and no derivative is NaN."""
+    positive = jnp.asarray(value) != 0
+    product = count * jnp.log(jnp.where(positive, value, 1.0))
+    return jnp.where(positive | (jnp.asarray(count) == 0), product, -jnp.inf)
+
+
+def poisson_log_pmf(count: ArrayLike, mean: ArrayLike) -> Float[Array, "..."]:
+    """Log probability of `count`; minus infinity below zero."""
+    safe = jnp.maximum(count, 0.0)
+    log_pmf = times_log(safe, mean) - mean - gammaln(safe + 1.0)
+    return jnp.where(jnp.asarray(count) >= 0, log_pmf, -jnp.inf)
+
+
+def binomial_log_pmf(count: ArrayLike, trials: ArrayLike, share: ArrayLike) -> Float[Array, "..."]:
+    """Log probability of `count` successes; minus infinity outside 0 to `trials`."""
+    hits, misses = jnp.maximum(count, 0.0), jnp.maximum(jnp.subtract(trials, count), 0.0)
+    ways = gammaln(hits + misses + 1.0) - gammaln(hits + 1.0) - gammaln(misses + 1.0)
+    log_pmf = ways + times_log(hits, share) + times_log(misses, 1.0 - share)
+    return jnp.where((jnp.asarray(count) >= 0) & (jnp.asarray(count) <= trials), log_pmf, -jnp.inf)
+
+
+def log1p_ratio(x: ArrayLike) -> Float[Array, "..."]:
+    """log(1 + x) / x for x >= 0, smooth through zero."""
+    small = jnp.asarray(x) < 1e-3
+    near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
+    series = 1 - near * (1 / 2 - near * (1 / 3 - near * (1 / 4 - near * (1 / 5 - near / 6))))
+    return jnp.where(small, series, jnp.log1p(far) / far)
+
+
+def log_rising_product(count: ArrayLike, dispersion: ArrayLike) -> Float[Array, "..."]:
+    """The sum of log(1 + j * dispersion) over j < count.
+
+    A difference of log-gamma values cancels as the dispersion vanishes, so Stirling's series
+    takes over there.
+    """
+    small = jnp.asarray(dispersion) < 1 / _STIRLING_SIZE
+    size = 1 / jnp.where(small, 1.0, dispersion)
+    direct = gammaln(count + size) - gammaln(size) - count * jnp.log(size)
+
+    def correction(inverse: Array) -> Array:
+        square = inverse**2
+        return inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680)))
+
+    near = jnp.where(small, dispersion, 0.0)
+    spread = count * near
+    series = count * (log1p_ratio(spread) - 1) + (count - 0.5) * jnp.log1p(spread)
+    return jnp.where(small, series + correction(near / (1 + spread)) - correction(near), direct)
+
+
+def negative_binomial_log_pmf(
+    count: ArrayLike, mean: ArrayLike, dispersion: ArrayLike
+) -> Float[Array, "..."]:
+    """Variance is mean + dispersion * mean**2: larger is noisier, and 0 is exactly Poisson."""
+    safe = jnp.maximum(count, 0.0)
+    excess = jnp.multiply(mean, dispersion)
+    log_pmf = (
+        log_rising_product(safe, dispersion)
+        - gammaln(safe + 1.0)
+        + times_log(safe, mean / (1 + excess))
+        - mean * log1p_ratio(excess)
+    )
+    return jnp.where(jnp.asarray(count) >= 0, log_pmf, -jnp.inf)
+
+
+def sample_negative_binomial(
+    key: PRNGKeyArray, mean: ArrayLike, dispersion: ArrayLike
+) -> Float[Array, "..."]:
+    """Draws with the parameters of `negative_binomial_log_pmf`, as floats."""
+    mean, dispersion = jnp.broadcast_arrays(mean, dispersion)
+    gamma_key, poisson_key = jax.random.split(key)
+    size = 1 / jnp.maximum(dispersion, 1e-12)
+    rate = mean * jax.random.gamma(gamma_key, size) / size
+    return jax.random.poisson(poisson_key, rate).astype(float)

@@ -1,0 +1,42 @@
+"""Tables as CSV files that open safely in a spreadsheet and read back unchanged."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from jaxepi.data.escaping import escape_text, unescape_text
+
+
+def write_table(table: pd.DataFrame, path: Path) -> dict[str, str]:
+    """Write `table`, and return the kind of each column, which `read_table` needs."""
+    kinds = {str(name): _kind(table[name]) for name in table}
+    text = {
+        name: escape_text(table[name].astype("string")) for name in kinds if kinds[name] == "text"
+    }
+    table.assign(**text).to_csv(path, index=False, lineterminator="\n", date_format="%Y-%m-%d")
+    return kinds
+
+
+def read_table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
+    """Read what `write_table` wrote. Text such as "NA" or "007" stays text."""
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    for name, kind in kinds.items():
+        if kind == "text":
+            table[name] = unescape_text(table[name])
+            continue
+        cells = table[name].to_numpy(object)
+        if kind == "date":
+            table[name] = np.where(cells == "", "NaT", cells).astype("datetime64[D]")
+        elif kind == "bool":
+            table[name] = cells == "True"
+        else:
+            table[name] = pd.Series(np.where(cells == "", "nan", cells).astype(float)).astype(kind)
+    return table if len(table) else table.astype(object)
+
+
+def _kind(column: pd.Series) -> str:
+    if isinstance(column.dtype, pd.Int64Dtype):
+        return "Int64"
+    numeric = {"f": "float64", "i": "int64", "u": "int64", "b": "bool", "M": "date"}
+    return numeric.get(column.dtype.kind, "text")
