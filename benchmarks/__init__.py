@@ -1,0 +1,1 @@
+"""Timings beside peers, and long simulation studies. `python -m benchmarks` runs them."""
