@@ -8,7 +8,7 @@ from importlib.metadata import version
 from typing import Any, Literal
 
 from jaxepi.api.result import Result
-from jaxepi.batch import Task, run_tasks
+from jaxepi.batch import Resources, Task, run_tasks
 from jaxepi.data import Counts, InputError, read
 from jaxepi.inference import AbstractLikelihoodModel, AbstractModel, Evidence, FitOptions
 from jaxepi.inference.evidence import evidence_for
@@ -63,7 +63,7 @@ def fit(
         for region, series in counts.items()
     ]
     fits = {}
-    for index, outcome in run_tasks(tasks, timeout):
+    for index, outcome in run_tasks(tasks, Resources(timeout=timeout)):
         region = tasks[index].series.region
         fits[region] = outcome
         if progress is not None:

@@ -1,5 +1,6 @@
 """Fit many series at once. One bad series never spoils or stalls the others."""
 
+from jaxepi.batch.resources import Resources
 from jaxepi.batch.runner import Task, run_tasks
 
-__all__ = ["Task", "run_tasks"]
+__all__ = ["Resources", "Task", "run_tasks"]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxepi.batch.resources import Resources
 from jaxepi.data import InputError, Series
 from jaxepi.inference import AbstractModel, FitOptions
 from jaxepi.numerics.dispatch import Compiled, Dispatcher, dispatching
@@ -28,13 +29,14 @@ class Task(NamedTuple):
 
 
 def run_tasks(
-    tasks: Sequence[Task], timeout: float | None = None
+    tasks: Sequence[Task], resources: Resources | None = None
 ) -> Iterator[tuple[int, RegionFit]]:
     """Yield each task's position and outcome as it finishes.
 
     Threads suffice, because JAX releases the interpreter while a program runs. A task that takes
     over `timeout` seconds fails at its next compiled call.
     """
+    timeout = (resources or Resources()).timeout
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
