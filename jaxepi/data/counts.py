@@ -30,13 +30,19 @@ class Repair:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """One region on consecutive periods. Counts are floats, and NaN is an unobserved period."""
+    """One region on consecutive periods. Counts are floats, and NaN is an unobserved period.
+
+    Attributes:
+        earlier_totals: for each stream of events, the running total reached before the first
+            period. A stream with nothing earlier has no entry.
+    """
 
     region: str
     dates: Dates
     spacing: Spacing
     counts: Mapping[str, Float[np.ndarray, " period"]]
     covariates: Mapping[str, Shaped[np.ndarray, " period"]] = field(default_factory=dict)
+    earlier_totals: Mapping[str, float] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.dates)
@@ -47,12 +53,22 @@ class Series:
 
     def window(self, start: int = 0, stop: int | None = None) -> "Series":
         """The periods `start` to `stop - 1`, by position."""
+        totals = {
+            name: self.earlier_totals.get(name, 0.0) + float(np.nansum(values[:start]))
+            for name, values in self.counts.items()
+            if name != "occupancy"
+        }
         return replace(
             self,
             dates=self.dates[start:stop],
             counts={name: values[start:stop] for name, values in self.counts.items()},
             covariates={name: values[start:stop] for name, values in self.covariates.items()},
+            earlier_totals={name: total for name, total in totals.items() if total},
         )
+
+    def as_of(self, stop: int) -> "Series":
+        """The first `stop` periods, as they would have been read had the file ended there."""
+        return self.window(0, stop)
 
     def first_event(self, streams: Iterable[str] = ("cases",)) -> int:
         """The position of the first positive count in `streams`, or the length if there is none."""
