@@ -6,9 +6,11 @@ any method knowing.
 """
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any, Generic, ParamSpec, TypeVar
 
 import equinox as eqx
@@ -40,6 +42,49 @@ def dispatching(dispatcher: Dispatcher) -> Iterator[None]:
         _active.reset(token)
 
 
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Skeleton:
+    """A pytree without its arrays.
+
+    Attributes:
+        leaves: None for an array. Any other leaf comes with its type, because 1 == 1.0 == True.
+    """
+
+    structure: Any
+    leaves: tuple[tuple[type, Any] | None, ...]
+
+    def fill(self, arrays: Iterable[Any]) -> Any:
+        """The pytree with `arrays` in their places."""
+        remaining = iter(arrays)
+        return self.structure.unflatten(
+            [next(remaining) if leaf is None else leaf[1] for leaf in self.leaves]
+        )
+
+
+def take_arrays(tree: Any) -> tuple[Skeleton, list[Any]]:
+    """Split a pytree into what is static and what is traced."""
+    leaves, structure = jax.tree_util.tree_flatten(tree)
+    arrays = []
+    static: list[tuple[type, Any] | None] = []
+    for leaf in leaves:
+        if type(leaf) is np.ndarray or eqx.is_array(leaf):
+            arrays.append(leaf)
+            static.append(None)
+        else:
+            static.append((type(leaf), leaf))
+    return Skeleton(structure, tuple(static)), arrays
+
+
+@functools.lru_cache(maxsize=1024)
+def _on_arrays(function: Callable[..., Any], skeleton: Skeleton) -> Any:
+    def program(*arrays: jax.Array) -> tuple[Skeleton, list[jax.Array]]:
+        return take_arrays(function(*skeleton.fill(arrays)))
+
+    program.__name__ = program.__qualname__ = getattr(function, "__name__", "program")
+    return jax.jit(program)
+
+
 class Compiled(Generic[_Arguments, _Output]):
     """A pure function, compiled in 64 bits, that takes and returns NumPy arrays.
 
@@ -49,9 +94,8 @@ class Compiled(Generic[_Arguments, _Output]):
     """
 
     def __init__(self, function: Callable[_Arguments, _Output]) -> None:
+        functools.update_wrapper(self, function, updated=())
         self.function = function
-        self._jitted = eqx.filter_jit(function)
-        functools.update_wrapper(self, function)
 
     def __call__(self, *arguments: Any) -> _Output:
         return self.each([arguments])[0]
@@ -60,11 +104,27 @@ class Compiled(Generic[_Arguments, _Output]):
         """Independent calls, such as starts or chains, which may run side by side."""
         return (_active.get() or Dispatcher()).run(self, calls)
 
+    def flatten(self, arguments: tuple[Any, ...]) -> tuple[Any, list[Any]]:
+        """A jitted function of arrays alone, and the arrays of this call.
+
+        Calls that differ only in their arrays get the same function. It returns what
+        `take_arrays` makes of the output.
+        """
+        skeleton, arrays = take_arrays(tuple(arguments))
+        return _on_arrays(self.function, skeleton), arrays
+
     def run_directly(self, *arguments: Any) -> _Output:
         """One call, here and now."""
+        jitted, arrays = self.flatten(arguments)
         with jax.enable_x64(True):
-            output = self._jitted(*arguments)  # type: ignore[call-arg]
-        return jax.tree.map(lambda x: np.asarray(x) if isinstance(x, jax.Array) else x, output)
+            skeleton, outputs = jitted(*arrays)
+        return skeleton.fill(map(np.asarray, outputs))
+
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        """Pickle by name where another process can import it, so that it compiles only once."""
+        name = getattr(self, "__qualname__", "")
+        home = sys.modules.get(self.__module__) if self.__module__ != "__main__" else None
+        return name if getattr(home, name, None) is self else (Compiled, (self.function,))
 
 
 def compiled(function: Callable[_Arguments, _Output]) -> Compiled[_Arguments, _Output]:
