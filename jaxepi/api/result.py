@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from jaxepi.data import InputError
+from jaxepi.data.limits import MAX_HORIZON
 from jaxepi.results import RegionFailed, RegionSkipped, ResultTables
 from jaxepi.results.folder import read_folder, write_folder
 from jaxepi.results.tables import forecast_table
@@ -44,7 +45,7 @@ class Result(ResultTables):
         """Forecast quantiles for `horizon` periods. `save` writes the latest forecast."""
         import jax
 
-        from jaxepi.inference.options import MAX_HORIZON, check_whole
+        from jaxepi.inference.options import check_whole
 
         check_whole("horizon", horizon, 1, MAX_HORIZON)
         if len(self.forecasts) and self.forecasts["horizon"].max() == horizon:

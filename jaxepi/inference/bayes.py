@@ -8,14 +8,15 @@ from jaxtyping import Array, Float, Int, Scalar
 from jaxepi.inference import verdicts
 from jaxepi.inference.curvature import examine
 from jaxepi.inference.fit import Fit
-from jaxepi.inference.modes import binds, search, widened
+from jaxepi.inference.modes import search, truncation_losses, widened
 from jaxepi.inference.options import FitOptions
 from jaxepi.inference.problem import Problem, quantities_at
 from jaxepi.inference.sampler import Chain, mixing, run_chain
 from jaxepi.numerics.dispatch import compiled
 from jaxepi.results import Estimate, RegionFit
 
-_BOUND_CHECKS = 40
+_BOUND_CHECKS = 128
+_MASS_CUT_OFF = 0.01
 _RIVAL_GAP = 3.0
 
 
@@ -42,7 +43,7 @@ def _chain(
 
 
 def sample(problem: Problem, options: FitOptions) -> Fit:
-    """Sample the posterior, at a larger bound while over 2.5% of the draws press on it."""
+    """Sample the posterior, at a larger bound while the bound cuts off over 1% of it."""
     found = search(problem)
     best = found.optima[0]
     basis = examine(found.problem, best.point, best.loss).search_basis()
@@ -64,8 +65,8 @@ def sample(problem: Problem, options: FitOptions) -> Fit:
             ]
         )
         points = np.stack([chain.points for chain in chains])
-        pressed = sum(binds(found.problem, point) for point in _thin(points, _BOUND_CHECKS))
-        found.binding = pressed > 1
+        cut = truncation_losses(found.problem, _thin(points, _BOUND_CHECKS))
+        found.binding = not np.mean(np.expm1(np.minimum(cut, 50.0))) < _MASS_CUT_OFF
         wider = widened(found.problem) if found.binding else None
         if wider is None:
             break

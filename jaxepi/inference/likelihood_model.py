@@ -27,7 +27,7 @@ _FORECAST_PATHS = 4000
 class AbstractLikelihoodModel(AbstractModel):
     """Define `parameters`, `log_likelihood` and `starts`; everything else has a default.
 
-    `prepare`, `starts`, `bound`, `widen` and `summarise` run on the host, in NumPy. The other
+    `prepare`, `starts`, `bound`, `widen`, `may_widen` and `summarise` run on the host, in NumPy. The other
     hooks are traced, and must be pure JAX.
 
     Attributes:
@@ -101,13 +101,13 @@ class AbstractLikelihoodModel(AbstractModel):
         """The bound on hidden counts, for a model that sums over them."""
         return None
 
-    def widen(self, data: Any) -> Any | None:
-        """`data` with the next larger bound, or None at the limit."""
-        return None
+    def widen(self, data: Any) -> Any:
+        """`data` with a larger bound. A bound binds if this changes the likelihood."""
+        return data
 
-    def truncation_error(self, values: Values, data: Any) -> ArrayLike:
-        """About how much log-likelihood the bound cuts off."""
-        return 0.0
+    def may_widen(self, data: Any) -> bool:
+        """Whether a fit at the larger bound is allowed and affordable."""
+        return False
 
     @property
     def profiled(self) -> tuple[str, ...]:

@@ -17,6 +17,8 @@ from jaxepi.results import Estimate, RegionFit
 _BETTER = 0.02
 """A profile point this far below the optimum shows that the search missed the best one."""
 _RESTARTS = 3
+_LIMIT_TOLERANCE = 0.02
+"""The log-likelihood that a bound may cut off at an interval's limit, where it is 1.92 down."""
 
 
 def maximise(problem: Problem, options: FitOptions) -> Fit:
@@ -72,7 +74,7 @@ def _arm(problem: Problem, best: Optimum, curvature: Curvature, name: str, side:
     """One side of a profile. A limit that only the bound produces is no limit."""
     arm = walk(problem, best, curvature, name, side)
     at_optimum = None
-    while np.isfinite(arm.limit) and binds(problem, _nearest_to_limit(arm)):
+    while np.isfinite(arm.limit) and binds(problem, _nearest_to_limit(arm), _LIMIT_TOLERANCE):
         at_optimum = binds(problem, best.point) if at_optimum is None else at_optimum
         if at_optimum:
             break  # The verdict already says that everything is conditional on the bound.

@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from jaxepi.inference.curvature import Curvature, examine
 from jaxepi.inference.optimiser import Optimum, optimise
 from jaxepi.inference.parameters import Point
-from jaxepi.inference.problem import Problem
-from jaxepi.numerics.dispatch import compiled
+from jaxepi.inference.problem import Problem, losses_at
 from jaxepi.results import RegionFailed
 
 TRUNCATION_TOLERANCE = 1e-3
@@ -33,31 +31,25 @@ class Search:
     narrower: list[tuple[Problem, Optimum]] = field(default_factory=list)
 
 
-@compiled
-def _truncation_error(problem: Problem, point: Float[Array, " coordinate"]) -> jax.typing.ArrayLike:
-    return problem.model.truncation_error(problem.values(point), problem.data)
-
-
-def binds(problem: Problem, point: Point) -> bool:
-    """Whether the bound on hidden counts changes the likelihood at `point`."""
+def truncation_losses(
+    problem: Problem, points: Float[np.ndarray, "point coordinate"]
+) -> Float[np.ndarray, " point"]:
+    """How much the log-likelihood at each point changes when the bound is widened."""
     if problem.model.bound(problem.data) is None:
-        return False
-    return not float(_truncation_error(problem, point)) < TRUNCATION_TOLERANCE  # type: ignore[arg-type]
+        return np.zeros(len(points))
+    wider = problem.with_data(problem.model.widen(problem.data))
+    return np.abs(losses_at(problem, points) - losses_at(wider, points))
+
+
+def binds(problem: Problem, point: Point, tolerance: float = TRUNCATION_TOLERANCE) -> bool:
+    """Whether the bound on hidden counts changes the likelihood at `point`."""
+    return not truncation_losses(problem, point[None])[0] < tolerance
 
 
 def widened(problem: Problem) -> Problem | None:
     """The problem at the next larger bound, or None at the limit."""
-    data = problem.model.widen(problem.data)
-    if data is None:
-        return None
-    return Problem(
-        problem.model,
-        data,
-        problem.layout,
-        problem.anchors,
-        problem.quantity_scales,
-        problem.bayesian,
-    )
+    model, data = problem.model, problem.data
+    return problem.with_data(model.widen(data)) if model.may_widen(data) else None
 
 
 def search(problem: Problem, warm: Sequence[Point] = ()) -> Search:

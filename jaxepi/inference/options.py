@@ -5,9 +5,8 @@ from numbers import Integral
 from typing import Literal
 
 from jaxepi.data import InputError
+from jaxepi.data.limits import MAX_HORIZON
 from jaxepi.inference.evidence import Evidence
-
-MAX_HORIZON = 1000
 
 
 def check_whole(name: str, value: object, least: int, most: int) -> None:

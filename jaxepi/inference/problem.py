@@ -1,22 +1,26 @@
 """A model and one region's data, seen as functions of the flat parameter vector."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Array, Float, Int, Scalar
 
 from jaxepi.data import InputError
 from jaxepi.inference.evidence import Evidence
 from jaxepi.inference.parameters import Layout, Values, lay_out
 from jaxepi.inference.scales import Scale, to_scale
 from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.padding import pad
 
 if TYPE_CHECKING:
     from jaxepi.inference.likelihood_model import AbstractLikelihoodModel
+
+_SLOTS = 256
 
 
 class Anchors(eqx.Module):
@@ -93,10 +97,12 @@ class Problem(eqx.Module):
         loss += self.anchors.cost(self.scaled(point, self.profiled))
         return jnp.where(jnp.isfinite(loss), loss, jnp.inf)
 
+    def with_data(self, data: Any) -> "Problem":
+        """The same parameters on other data, such as the same series at a larger bound."""
+        return replace(self, data=data)
+
     def anchored(self, anchors: Anchors) -> "Problem":
-        return Problem(
-            self.model, self.data, self.layout, anchors, self.quantity_scales, self.bayesian
-        )
+        return replace(self, anchors=anchors)
 
 
 @compiled
@@ -133,8 +139,22 @@ def pose(
 
 
 @compiled
-def losses_at(problem: Problem, points: Float[Array, "point coordinate"]) -> Float[Array, " point"]:
-    return jax.lax.map(problem.loss, points)
+def _losses(
+    problem: Problem, points: Float[Array, "slot coordinate"], count: Int[Array, ""]
+) -> Float[Array, " slot"]:
+    def evaluate(index: Array, losses: Array) -> Array:
+        return losses.at[index].set(problem.loss(points[index]))
+
+    return jax.lax.fori_loop(0, count, evaluate, jnp.zeros(len(points)))
+
+
+def losses_at(
+    problem: Problem, points: Float[np.ndarray, "point coordinate"]
+) -> Float[np.ndarray, " point"]:
+    """The loss at any number of points, all from one compiled program."""
+    batches = [points[first : first + _SLOTS] for first in range(0, len(points), _SLOTS)]
+    calls = [(problem, pad(batch, _SLOTS, 0.0), np.asarray(len(batch))) for batch in batches]
+    return np.concatenate([np.empty(0), *_losses.each(calls)])[: len(points)]
 
 
 @compiled

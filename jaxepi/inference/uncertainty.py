@@ -35,10 +35,9 @@ def approximate_draws(
         noise -= np.outer(noise @ direction, direction) / max(direction @ direction, 1e-300)
     offsets = noise @ root.T
     ceiling = best.loss + chdtri(max(np.count_nonzero(curvature.steps), 1), 1e-3) / 2
+    rejected = np.arange(count)
     for attempt in range(_SHRINKS):
-        rejected = ~(np.asarray(losses_at(problem, centres + offsets)) < ceiling)
-        if not rejected.any():
-            break
+        rejected = rejected[~(losses_at(problem, (centres + offsets)[rejected]) < ceiling)]
         offsets[rejected] *= 0.4 if attempt < _SHRINKS - 1 else 0.0
     return centres + offsets
 

@@ -30,6 +30,11 @@ def describe_input(counts: Counts) -> dict[str, Any]:
             "source": counts.source,
             "digest": counts.digest,
             "spacing": asdict(counts.spacing),
+            "earlier_totals": {
+                region: {stream: float(total) for stream, total in series.earlier_totals.items()}
+                for region, series in counts.items()
+                if series.earlier_totals
+            },
         },
         "repairs": [asdict(repair) for repair in counts.repairs],
     }
@@ -120,6 +125,7 @@ def _counts(rows: pd.DataFrame, run: dict[str, Any]) -> Counts:
             spacing,
             {k: v[positions[region]] for k, v in columns.items() if k in STREAMS},
             {k: v[positions[region]] for k, v in columns.items() if k not in STREAMS},
+            run["input"]["earlier_totals"].get(region, {}),
         )
         for region in rows["region"].unique()
     )

@@ -1,0 +1,1 @@
+from jaxepi.inar.process import Params, log_likelihood, simulate, smooth, viterbi

@@ -1,0 +1,46 @@
+"""The few sizes of `States` that fits use, so that regions share compiled programs."""
+
+import numpy as np
+
+from jaxepi.numerics.filtering.chain import States
+
+LARGEST_FIXED = 1024
+"""Past this many counts from zero, moving windows are cheaper."""
+WIDEST_WINDOW = 4096
+_WINDOW_DEVIATIONS = 14
+
+
+def fixed_states(max_count: int) -> States:
+    """The counts 0 to `max_count` exactly."""
+    step = 1 << max(max_count.bit_length() - 3, 4)
+    return States(max_count // step * step + step, np.asarray(max_count))
+
+
+def requested_states(max_count: int | None, window: int | None) -> States:
+    """The states that the caller of a pure function asks for."""
+    if max_count is not None and window is None and max_count >= 0:
+        return fixed_states(int(max_count))
+    if max_count is None and window is not None and window >= 16:
+        return States(int(window), None)
+    raise ValueError("Give either max_count (0 or more) or window (16 or more).")
+
+
+def states_for(largest: float, deviation: float) -> States:
+    """Room for hidden counts up to `largest`, each known to about `deviation` from its report."""
+    width = _power_of_two(largest + 1, 64)
+    window = _power_of_two(_WINDOW_DEVIATIONS * deviation, 512)
+    if width <= LARGEST_FIXED:
+        return States(width, np.asarray(width - 1))
+    return States(window, None)
+
+
+def wider(states: States) -> States:
+    """The next size: at least twice the counts."""
+    if states.max_count is None:
+        return States(2 * states.width, None)
+    width = _power_of_two(2 * (int(np.asarray(states.max_count)) + 1), 64)
+    return States(width, np.asarray(width - 1))
+
+
+def _power_of_two(size: float, smallest: int) -> int:
+    return max(smallest, 1 << (int(np.ceil(size)) - 1).bit_length())

@@ -1,0 +1,98 @@
+"""The log-likelihood with its derivatives, and the smoothed hidden counts.
+
+The gradient is the posterior mean of the complete-data score (Fisher's identity), so nothing is
+differentiated through the passes. Hessians differentiate the posterior itself, in forward mode.
+"""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int, Scalar
+
+from jaxepi.numerics.filtering import grid
+from jaxepi.numerics.filtering.chain import Chain, States
+from jaxepi.numerics.filtering.passes import Posterior, posterior, real_periods
+from jaxepi.numerics.precision import require_float64
+
+
+class Smoothed(NamedTuple):
+    """`probabilities[t, i]` is P(X_t = counts[t, i] | all the data). Padding has none."""
+
+    counts: Int[Array, "period state"]
+    probabilities: Float[Array, "period state"]
+    log_likelihood: Scalar
+
+    @property
+    def mean(self) -> Float[Array, " period"]:
+        return (self.counts * self.probabilities).sum(axis=-1)
+
+    def quantile(self, level: float) -> Int[Array, " period"]:
+        """The smallest count whose cumulative probability reaches `level`, in each period."""
+        order = jnp.argsort(self.counts, axis=-1)
+        cumulative = jnp.cumsum(jnp.take_along_axis(self.probabilities, order, -1), axis=-1)
+        position = jnp.argmax(cumulative >= level, axis=-1, keepdims=True)
+        return jnp.take_along_axis(self.counts, jnp.take_along_axis(order, position, -1), -1)[
+            ..., 0
+        ]
+
+
+def smooth(chain: Chain, states: States) -> Smoothed:
+    """The law of each period's hidden count given all the data."""
+    require_float64()
+    found, windows = posterior(chain, states)
+    counts = jnp.broadcast_to(grid.hidden_counts(chain, states, windows), found.states.shape)
+    return Smoothed(counts, found.states, found.log_likelihood)
+
+
+def log_likelihood(chain: Chain, states: States) -> Scalar:
+    """The log probability of the reports, with the hidden counts summed out.
+
+    `grad`, `jvp` and `hessian` are exact inside the parameter space; reverse-over-reverse is not
+    supported. Exactly on a limit, such as a mean of zero, differentiate the log or logit.
+    """
+    require_float64()
+    return _log_likelihood(chain, states)
+
+
+@eqx.filter_custom_jvp
+def _log_likelihood(chain: Chain, states: States) -> Scalar:
+    return posterior(chain, states)[0].log_likelihood
+
+
+@_log_likelihood.def_jvp
+def _fisher_identity(primals: tuple[Chain, States], tangents: Any) -> tuple[Scalar, Scalar]:
+    chain, states = primals
+    found, windows = posterior(chain, states)
+    _, tangent = eqx.filter_jvp(
+        lambda moved: _expected_log_joint(moved, states, windows, found), (chain,), tangents[:1]
+    )
+    return found.log_likelihood, jnp.zeros(()) if tangent is None else tangent
+
+
+def _expected_log_joint(
+    chain: Chain, states: States, windows: grid.Windows, found: Posterior
+) -> Scalar:
+    """The complete-data log-likelihood under `found`, less the terms without parameters."""
+
+    def expected(law: Array, log_values: Array) -> Scalar:
+        return jnp.sum(law * jnp.where(log_values > -jnp.inf, log_values, 0.0))
+
+    def log_of(value: Array) -> Array:
+        return jnp.log(jnp.where(value > 0, value, 1.0))
+
+    tables, flows, offspring = grid.log_tables(chain, states, windows), found.flows, chain.offspring
+    arrivals = tables.arrivals
+    if tables.spike_arrivals is not None:
+        arrivals = jnp.concatenate([arrivals, tables.spike_arrivals], axis=-1)
+    real = jnp.arange(len(chain.arrivals)) < real_periods(chain)
+    means = jnp.sum(found.states * grid.hidden_counts(chain, states, windows), axis=-1)
+    parents = real * grid.previous(means - grid.removed(chain))
+    successors = windows.successors[..., None] + jnp.arange(states.width)
+    survivors = jnp.sum(flows.successors * successors, axis=(1, 2)) - flows.births
+    fates = survivors * log_of(offspring.survival)
+    fates += (parents - survivors) * log_of(1 - offspring.survival)
+    if offspring.births is not None:
+        within = real * (parents - grid.base_parents(chain, windows))
+        fates += flows.births * log_of(offspring.births) - offspring.births * within
+    return expected(found.states, tables.weights) + expected(flows.arrivals, arrivals) + fates.sum()

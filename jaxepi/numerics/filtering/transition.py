@@ -1,0 +1,129 @@
+"""One step of the chain, forward and backward, in either space."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxepi.numerics.filtering.chain import Chain, States
+from jaxepi.numerics.filtering.convolution import correlate, padded
+from jaxepi.numerics.filtering.grid import LogTables, is_causal
+from jaxepi.numerics.filtering.spaces import Space, finite_peak
+
+Period = Int[Array, ""]
+
+
+class Flow(NamedTuple):
+    """The posterior of what happens inside one step.
+
+    Attributes:
+        successors: their law, by lane.
+        arrivals: their law, laid out like `LogTables.arrivals` and then `spike_arrivals`.
+        births: the expected births to the parents within the window.
+    """
+
+    successors: Float[Array, "lane successor"]
+    arrivals: Float[Array, "lane difference"]
+    births: Float[Array, ""]
+
+
+class Transition:
+    """The tables of a chain, lifted into `space`."""
+
+    def __init__(self, space: Space, chain: Chain, states: States, log_tables: LogTables) -> None:
+        self.space, self.offspring, self.width = space, chain.offspring, states.width
+        self.causal = is_causal(chain, states)
+        self.weight_scales = finite_peak(log_tables.weights)
+        log_tables = log_tables._replace(weights=log_tables.weights - self.weight_scales[:, None])
+        self.tables: LogTables = jax.tree.map(space.lift, log_tables)
+        self.lanes = log_tables.arrivals.shape[1]
+        self.offspring_tables = self.offspring.tables(
+            space, self.width, self.offspring.successor_width(states)
+        )
+
+    def nobody(self) -> Float[Array, " state"]:
+        """The state before the first period."""
+        return jnp.full(self.tables.weights.shape[1], self.space.zero).at[0].set(self.space.one)
+
+    def reproduce(
+        self, period: Period, before: Float[Array, " state"]
+    ) -> Float[Array, "lane successor"]:
+        space, tables = self.space, self.tables
+        lane = self.offspring.push(space, self.offspring_tables, period, before[: self.width])
+        if tables.base_survivors is not None:
+            lane = correlate(space, tables.base_survivors[period], lane[::-1])
+        if tables.spike_survivors is None:
+            return lane[None]
+        return jnp.stack([lane, space.times(before[-1], tables.spike_survivors[period])])
+
+    def arrive(
+        self, period: Period, successors: Float[Array, "lane successor"]
+    ) -> Float[Array, " state"]:
+        """The states that `successors` lead to, weighted by the period's reports."""
+        space, tables = self.space, self.tables
+        after = correlate(space, self._kernel(period, 0), successors[0, ::-1])
+        if tables.spike_arrivals is not None:
+            after = space.plus(
+                after, correlate(space, self._kernel(period, 1), successors[1, ::-1])
+            )
+            spike = space.inner(
+                tables.spike_arrivals[period].reshape(1, -1), successors.reshape(1, -1)
+            )
+            after = jnp.concatenate([after, spike[0]])
+        return space.times(after, tables.weights[period])
+
+    def retreat(
+        self,
+        period: Period,
+        future: Float[Array, " state"],
+        before: Float[Array, " state"],
+        successors: Float[Array, "lane successor"],
+    ) -> tuple[Float[Array, " state"], Flow]:
+        """Carry the weighted backward message `future` to the previous period, rounding up.
+
+        `before` and `successors` are the forward pass's, and give the step's posterior.
+        """
+        space, tables, width = self.space, self.tables, self.width
+        lanes = range(self.lanes)
+        onward = jnp.stack(
+            [correlate(space, self._kernel(period, k), future[:width])[::-1] for k in lanes]
+        )
+        spread = padded(space, future[:width], 0 if self.causal else width - 1, width - 1)
+        pairs = jnp.stack([correlate(space, spread, successors[k]) for k in lanes])
+        arrivals = space.times(pairs, tables.arrivals[period])
+        if tables.spike_arrivals is not None:
+            to_spike = space.times(tables.spike_arrivals[period], future[-1])
+            onward = space.plus(onward, to_spike)
+            arrivals = jnp.hstack([arrivals, space.times(to_spike, successors)])
+        onward = space.round_up(onward)
+
+        lane = onward[0]
+        if tables.base_survivors is not None:
+            lane = space.round_up(correlate(space, tables.base_survivors[period], lane)[::-1])
+        message, births = self._pull(period, lane, before[:width])
+        if tables.spike_survivors is not None:
+            spike = space.inner(tables.spike_survivors[period][None], onward[1:])
+            message = jnp.concatenate([message, spike[0]])
+        flow = Flow(space.shares(space.times(successors, onward)), space.shares(arrivals), births)
+        return space.round_up(message), flow
+
+    def _pull(
+        self, period: Period, future: Float[Array, " m"], before: Float[Array, " i"]
+    ) -> tuple[Float[Array, " i"], Float[Array, ""]]:
+        space, offspring = self.space, self.offspring
+        if offspring.births is None:
+            message = offspring.pull(space, self.offspring_tables, period, future[None])
+            return message[0], jnp.zeros(())
+        # E[births; m successors] = rate * i * g[i, m - 1], as for any Poisson term in a sum.
+        futures = jnp.stack([future, padded(space, future[1:], 0, 1)])
+        messages = offspring.pull(space, self.offspring_tables, period, futures)
+        plain, shifted = space.shares(space.times(before, messages))
+        rate = offspring.births[period] if offspring.births.ndim else offspring.births
+        mass = jnp.sum(plain)
+        births = rate * (shifted @ jnp.arange(self.width)) / jnp.where(mass > 0, mass, 1.0)
+        return messages[0], births
+
+    def _kernel(self, period: Period, lane: int) -> Float[Array, " difference"]:
+        kernel = self.tables.arrivals[period, lane]
+        return padded(self.space, kernel, self.width - 1, 0) if self.causal else kernel
