@@ -1,0 +1,89 @@
+"""Forecast from past origins, and score what came of it."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any, Literal
+
+from jaxepi.api.fitting import describe_run
+from jaxepi.batch import Resources, Task, run_tasks
+from jaxepi.data import Counts, InputError, read
+from jaxepi.data.limits import MAX_HORIZON
+from jaxepi.inference import AbstractLikelihoodModel, AbstractModel, Evidence, FitOptions
+from jaxepi.inference.evidence import evidence_for
+from jaxepi.inference.options import check_whole
+from jaxepi.results import RegionFit
+from jaxepi.scoring import Backtest
+from jaxepi.scoring.evaluation import Trial, evaluate
+from jaxepi.scoring.origins import DEFAULT_ORIGINS, Origins, choose_origins, default_horizon
+
+
+def backtest(
+    model: AbstractModel,
+    counts: Counts | Any,
+    *,
+    horizon: int | None = None,
+    origins: Origins = DEFAULT_ORIGINS,
+    every: int | None = None,
+    method: Literal["mle", "nuts"] = "mle",
+    seed: int = 0,
+    evidence: Evidence | Iterable[Evidence] = (),
+    chains: int = FitOptions.chains,
+    warmup: int = FitOptions.warmup,
+    samples: int = FitOptions.samples,
+    device: Literal["cpu", "gpu"] | None = None,
+    vectorise: bool | None = None,
+    executor: Any = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    timeout: float | None = None,
+    progress: Callable[[str, RegionFit], None] | None = None,
+) -> Backtest:
+    """Fit `model` to the data as they were known at each origin, and score its forecasts.
+
+    An origin is the last period that a fit sees. All origins of all regions run as one batch.
+    Arguments not listed here are those of `fit`.
+
+    Args:
+        horizon: periods to forecast from each origin: 14 for daily counts, otherwise 4.
+        origins: a number of origins, the last of which leaves a whole horizon to score; or their
+            dates; or a mapping from region to dates.
+        every: periods between counted origins: 7 for daily counts, otherwise 1.
+    """
+    started = time.perf_counter()
+    if not isinstance(model, AbstractModel):
+        raise InputError(f"backtest needs a model first, such as jaxepi.Richards(), not {model!r}.")
+    if not model.can_forecast:
+        raise InputError(f"{type(model).__name__} does not forecast, so it has no backtest.")
+    counts = counts if isinstance(counts, Counts) else read(counts)
+    horizon = default_horizon(counts) if horizon is None else horizon
+    check_whole("horizon", horizon, 1, MAX_HORIZON)
+    resources = Resources(device, vectorise, executor, workers, scheduler, timeout)
+    evidence = (evidence,) if isinstance(evidence, Evidence) else tuple(evidence)
+    options = FitOptions(method, seed, horizon, chains, warmup, samples, evidence)
+    if evidence and not isinstance(model, AbstractLikelihoodModel):
+        raise InputError(f"{type(model).__name__} cannot take outside evidence.")
+    if named := [item.region for item in evidence if item.region is not None]:
+        counts.select(named)
+    chosen = choose_origins(counts, origins, horizon, every)
+    model.check(counts, options)
+
+    tasks = [
+        Task(
+            model,
+            counts[region].as_of(stop),
+            replace(options, evidence=evidence_for(region, evidence)),
+        )
+        for region, stop in chosen
+    ]
+    fits = {}
+    for index, fit in run_tasks(tasks, resources):
+        # Draws and curves of thousands of origins would fill the memory, and are not scored.
+        fits[index] = RegionFit(fit.concerns, fit.notes, fit.stopped, forecast=fit.forecast)
+        if progress is not None:
+            progress(tasks[index].series.region, fit)
+
+    run = describe_run(model, counts, options)
+    run["backtest"] = {"origins": len(tasks), "horizon": int(horizon)}
+    run["timings"] = {"fit_seconds": round(time.perf_counter() - started, 3)}
+    return evaluate([Trial(task.series, fits[i]) for i, task in enumerate(tasks)], counts, run)

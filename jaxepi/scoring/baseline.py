@@ -1,0 +1,59 @@
+"""The forecast to beat: nothing changes, give or take what changed before."""
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxepi.data import InputError, Series
+from jaxepi.results import QUANTILE_LEVELS
+
+_RUNNING = "cumulative_"
+_MIN_ERRORS = 5
+
+
+def split_target(target: str) -> tuple[str, bool]:
+    """The stream that a forecast target is about, and whether it is its running total."""
+    return target.removeprefix(_RUNNING), target.startswith(_RUNNING)
+
+
+def observed_target(series: Series, target: str) -> Float[np.ndarray, " period"]:
+    """What was reported for `target` in each period. NaN where the period is unobserved."""
+    stream, running = split_target(target)
+    counts = series.counts[stream]
+    if not running:
+        return counts
+    totals = series.earlier_totals.get(stream, 0.0) + np.nancumsum(counts)
+    return np.where(np.isnan(counts), np.nan, totals)
+
+
+def flat_baseline(
+    series: Series, horizon: int, target: str = "cases"
+) -> Float[np.ndarray, "horizon level"]:
+    """Quantiles at `QUANTILE_LEVELS` of a forecast that repeats the last observed count.
+
+    Its spread at each horizon is that of the errors it has made at that horizon since the first
+    event, taken with both signs. Where fewer than five such errors are known, those of the longest
+    horizon that has them are widened as for a random walk.
+    """
+    stream, running = split_target(target)
+    if stream not in series.counts:
+        raise InputError(f"There are no {stream} to forecast {target} from.")
+    counts = series.counts[stream]
+    known = np.flatnonzero(np.isfinite(counts))
+    if not known.size:
+        return np.full((horizon, len(QUANTILE_LEVELS)), np.nan)
+    last, history = counts[known[-1]], counts[series.first_event([stream]) :]
+    totals = np.nancumsum(history)
+    floor = series.earlier_totals.get(stream, 0.0) + np.nansum(counts) if running else 0.0
+    quantiles, spread, measured_at = [], np.zeros(len(QUANTILE_LEVELS)), 1
+    for lag in range(1, horizon + 1):
+        if running:
+            errors = totals[lag:] - totals[:-lag] - lag * history[:-lag]
+        else:
+            errors = history[lag:] - history[:-lag]
+        errors = errors[np.isfinite(errors)]
+        if len(errors) >= (1 if lag == 1 else _MIN_ERRORS):
+            spread = np.quantile(np.concatenate([errors, -errors]), QUANTILE_LEVELS)
+            measured_at = lag
+        widening = (lag / measured_at) ** (1.5 if running else 0.5)
+        quantiles.append(floor + np.maximum(last * (lag if running else 1) + widening * spread, 0))
+    return np.array(quantiles)
