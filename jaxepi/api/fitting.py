@@ -1,18 +1,24 @@
 """Fit a model to every region."""
 
+import json
+import os
 import platform
 import time
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any, Literal
 
-from jaxepi.api.result import Result
+from jaxepi.api.result import Result, load
 from jaxepi.batch import Resources, Task, run_tasks
+from jaxepi.batch.runner import on_own_device
 from jaxepi.data import Counts, InputError, read
 from jaxepi.inference import AbstractLikelihoodModel, AbstractModel, Evidence, FitOptions
 from jaxepi.inference.evidence import evidence_for
 from jaxepi.results import RegionFit
+from jaxepi.results.checkpoint import Checkpoint
 from jaxepi.results.folder import FORMAT_VERSION, describe_input
 from jaxepi.results.tables import gather
 
@@ -30,10 +36,17 @@ def fit(
     chains: int = FitOptions.chains,
     warmup: int = FitOptions.warmup,
     samples: int = FitOptions.samples,
+    device: Literal["cpu", "gpu"] | None = None,
+    vectorise: bool | None = None,
+    executor: Any = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
     timeout: float | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    resume: bool = False,
     progress: Callable[[str, RegionFit], None] | None = None,
 ) -> Result:
-    """Fit `model` to every region of `counts`, on all cores.
+    """Fit `model` to every region of `counts`, on all cores, devices or workers.
 
     A region that cannot be fitted gets a verdict and a reason; it never raises. Unusable input
     or options raise `InputError` before any fit starts.
@@ -43,8 +56,16 @@ def fit(
         method: maximum likelihood, or NUTS with `chains`, `warmup` and `samples`.
         horizon: periods to forecast now. `Result.forecast` can do so later.
         evidence: outside estimates, each for one region or for all.
+        device: where to compute. By default, a GPU if JAX has one.
+        vectorise: whether to stack regions, starts and chains over all devices. By default, on a
+            GPU or on several devices.
+        executor, workers, scheduler: at most one of a Dask client, a number of local Dask
+            processes to start, and the address of a Dask scheduler.
         timeout: seconds after which a region is given up as failed.
-        progress: called with each region's name and outcome as it finishes.
+        checkpoint: a result folder in which regions are saved as they finish. Saving the result
+            there clears them.
+        resume: fit only the regions that `checkpoint` lacks. Other data or options are refused.
+        progress: called with each region's name and outcome as it finishes or is restored.
     """
     started = time.perf_counter()
     if not isinstance(model, AbstractModel):
@@ -52,33 +73,52 @@ def fit(
     counts = counts if isinstance(counts, Counts) else read(counts)
     evidence = (evidence,) if isinstance(evidence, Evidence) else tuple(evidence)
     options = FitOptions(method, seed, horizon, chains, warmup, samples, evidence)
+    resources = Resources(device, vectorise, executor, workers, scheduler, timeout)
+    if resume and checkpoint is None:
+        raise InputError("resume needs checkpoint, the folder that the earlier run saved to.")
     if evidence and not isinstance(model, AbstractLikelihoodModel):
         raise InputError(f"{type(model).__name__} cannot take outside evidence.")
     if named := [item.region for item in evidence if item.region is not None]:
         counts.select(named)
-    model.check(counts, options)
 
-    tasks = [
-        Task(model, series, replace(options, evidence=evidence_for(region, evidence)))
-        for region, series in counts.items()
-    ]
-    fits = {}
-    for index, outcome in run_tasks(tasks, Resources(timeout=timeout)):
-        region = tasks[index].series.region
-        fits[region] = outcome
-        if progress is not None:
-            progress(region, outcome)
+    with ExitStack() as stack:
+        stack.enter_context(on_own_device(resources))
+        model.check(counts, options)
+        run = describe_run(model, counts, options)
+        fits: dict[str, RegionFit] = {}
+        saved = None
+        if checkpoint is not None:
+            saved = stack.enter_context(closing(Checkpoint(Path(checkpoint), run, resume)))
+            if saved.complete:
+                return load(checkpoint, model=model)
+            fits = saved.restored
+        if fits:
+            run["resumed_regions"] = len(fits)
+        report = progress or (lambda region, outcome: None)
+        for region, outcome in fits.items():
+            report(region, outcome)
 
-    run = describe_run(model, counts, options)
-    run["timings"] = {"fit_seconds": round(time.perf_counter() - started, 3)}
-    across_regions = model.across_regions({region: fits[region] for region in counts}, counts)
+        tasks = [
+            Task(model, series, replace(options, evidence=evidence_for(region, evidence)))
+            for region, series in counts.items()
+            if region not in fits
+        ]
+        for index, outcome in stack.enter_context(closing(run_tasks(tasks, resources))):
+            region = tasks[index].series.region
+            fits[region] = outcome
+            if saved is not None:
+                saved.add(region, outcome)
+            report(region, outcome)
+
+        run["timings"] = {"fit_seconds": round(time.perf_counter() - started, 3)}
+        across_regions = model.across_regions({region: fits[region] for region in counts}, counts)
     return Result(**vars(gather(fits, counts, run, across_regions)), model=model)
 
 
 def describe_run(model: AbstractModel, counts: Counts, options: FitOptions) -> dict[str, Any]:
     """The contents of `run.json`, apart from timings."""
     versions = {name: version(name) for name in _RECORDED_PACKAGES}
-    return {
+    run = {
         "format_version": FORMAT_VERSION,
         "versions": versions | {"python": platform.python_version()},
         "model": {
@@ -91,3 +131,4 @@ def describe_run(model: AbstractModel, counts: Counts, options: FitOptions) -> d
         "seed": options.seed,
         **describe_input(counts),
     }
+    return json.loads(json.dumps(run, default=lambda number: number.item()))

@@ -1,105 +1,40 @@
-"""The one batch runner: independent fits on all cores, sharing compiled programs."""
+"""The one batch runner: independent fits on all cores, devices or workers."""
 
-import logging
-import os
-import threading
-import time
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import jax
-import numpy as np
 
+from jaxepi.batch.cluster import run_on_cluster
+from jaxepi.batch.connection import connected
+from jaxepi.batch.devices import place, usable_cores
+from jaxepi.batch.local import Outcomes, local_backend, run_in_threads
 from jaxepi.batch.resources import Resources
-from jaxepi.data import InputError, Series
-from jaxepi.inference import AbstractModel, FitOptions
-from jaxepi.numerics.dispatch import Compiled, Dispatcher, dispatching
-from jaxepi.results import RegionFailed, RegionFit, RegionSkipped
-
-_log = logging.getLogger(__name__)
+from jaxepi.batch.task import Task
 
 
-class Task(NamedTuple):
-    """One fit: a region, or a region up to a backtest's origin."""
-
-    model: AbstractModel
-    series: Series
-    options: FitOptions
-
-
-def run_tasks(
-    tasks: Sequence[Task], resources: Resources | None = None
-) -> Iterator[tuple[int, RegionFit]]:
+def run_tasks(tasks: Sequence[Task], resources: Resources | None = None) -> Outcomes:
     """Yield each task's position and outcome as it finishes.
 
-    Threads suffice, because JAX releases the interpreter while a program runs. A task that takes
-    over `timeout` seconds fails at its next compiled call.
+    A task's error becomes its verdict, and so does taking over `resources.timeout` seconds, which
+    is noticed between compiled calls. Closing the generator cancels what is left.
     """
-    timeout = (resources or Resources()).timeout
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    cancelled = threading.Event()
-    with ThreadPoolExecutor(cores) as workers, ThreadPoolExecutor(cores) as spare:
-
-        def work(task: Task) -> RegionFit:
-            with dispatching(
-                _Supervised(cancelled, timeout, spare if len(tasks) < cores else None)
-            ):
-                return run_task(task)
-
-        futures = {workers.submit(work, task): index for index, task in enumerate(tasks)}
-        try:
-            for future in as_completed(futures):
-                yield futures.pop(future), future.result()
-        finally:
-            cancelled.set()
-            workers.shutdown(cancel_futures=True)
+    resources = resources or Resources()
+    if not tasks:
+        return
+    if resources.clustered:
+        with connected(resources) as client:
+            yield from run_on_cluster(tasks, client, resources)
+    else:
+        backend = local_backend(place(resources), len(tasks), usable_cores())
+        yield from run_in_threads(tasks, backend, resources.timeout)
 
 
-def run_task(task: Task) -> RegionFit:
-    """Fit and forecast one series, turning any error into its verdict."""
-    model, series, options = task
-    try:
-        with jax.enable_x64(True), np.errstate(all="ignore"):
-            fit = model.fit_series(series, options)
-            if options.horizon:
-                _add_forecast(fit, task)
-            return fit
-    except RegionSkipped as reason:
-        return RegionFit(notes=[str(reason)], stopped="skipped")
-    except (RegionFailed, InputError) as reason:
-        return RegionFit(notes=[str(reason)], stopped="failed")
-    except Exception as error:
-        _log.debug("Region %r failed.", series.region, exc_info=True)
-        return RegionFit(notes=[f"{type(error).__name__}: {error}"], stopped="failed")
+def on_own_device(resources: Resources) -> Any:
+    """A context for what this process computes before and after a batch.
 
-
-def _add_forecast(fit: RegionFit, task: Task) -> None:
-    model, series, options = task
-    try:
-        fit.forecast = model.forecast(series, fit.state, options.horizon, options.seed)
-    except (RegionSkipped, RegionFailed) as reason:
-        fit.notes.append(f"No forecast: {reason}")
-
-
-class _Supervised(Dispatcher):
-    """Stops a task that is cancelled or late, and spreads its calls over idle cores."""
-
-    def __init__(
-        self, cancelled: threading.Event, timeout: float | None, spare: ThreadPoolExecutor | None
-    ) -> None:
-        self._cancelled, self._timeout, self._spare = cancelled, timeout, spare
-        self._started = time.monotonic()
-
-    def run(self, program: Compiled[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
-        def call(arguments: tuple[Any, ...]) -> Any:
-            if self._cancelled.is_set():
-                raise RegionFailed("The run was interrupted.")
-            if self._timeout is not None and time.monotonic() - self._started > self._timeout:
-                raise RegionFailed(f"Stopped at the time limit of {self._timeout:g} seconds.")
-            return program.run_directly(*arguments)
-
-        spread = self._spare.map if self._spare is not None and len(calls) > 1 else map
-        return list(spread(call, calls))
+    Raises `InputError` if the device is missing, unless only other machines need it.
+    """
+    if resources.executor is not None or resources.scheduler is not None:
+        return jax.default_device(jax.local_devices(backend="cpu")[0])
+    return jax.default_device(place(resources).devices[0])
