@@ -1,0 +1,156 @@
+"""The correlation objective (Eq 5), and which candidate delays are feasible."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, Scalar
+from scipy.linalg import toeplitz
+
+from jaxepi.delays.distributions import Family, coefficients
+from jaxepi.numerics.padding import pad
+from jaxepi.numerics.precision import require_float64
+
+LEAST_SHAPE = 1e-4
+HIGHEST, DEEPEST = 10.0, 1.0
+"""How far a cleaned series may rise above zero and fall below it, in peaks of the reports.
+
+A count of negatives alone admits an oscillation of any size on a short series.
+"""
+
+
+def correlations(
+    events: Float[ArrayLike, "stream period"], padding: int = 0
+) -> Float[Array, " pair"]:
+    """corr(ΔR, ΔD), corr(I, ΔR) and corr(I, ΔD), where I is the active cases a period earlier.
+
+    `padding` zeros count as if they came before the first period.
+    """
+    require_float64()
+    cases, recoveries, deaths = jnp.asarray(events, float)
+    active = jnp.cumsum(cases - recoveries - deaths)
+    span = Span(np.asarray(len(active)), np.asarray(padding))
+    return jnp.stack(span.correlations(active[:, None], recoveries[:, None], deaths[:, None]))[:, 0]
+
+
+def objective(events: Float[ArrayLike, "stream period"], padding: int = 0) -> Scalar:
+    """O_b, the product of the three `correlations`. It is 1 for an SIRD epidemic without delays."""
+    return jnp.prod(correlations(events, padding))
+
+
+class Span(NamedTuple):
+    """The periods that the correlations run over, within arrays that are longer."""
+
+    periods: Int[np.ndarray, ""]
+    padding: Int[np.ndarray, ""]
+
+    def centred(self, columns: Float[Array, "period n"], skip: int = 0) -> Float[Array, "row n"]:
+        """Columns whose inner products are covariances, over all but the first `skip` periods.
+
+        Every padding zero deviates from the mean alike, so one scaled row stands for them all.
+        """
+        index = jnp.arange(len(columns))
+        used = ((index + self.padding >= skip) & (index < self.periods)).astype(float)
+        zeros = jnp.maximum(self.padding - skip, 0)
+        mean = used @ columns / (used.sum() + zeros)
+        return jnp.vstack([-jnp.sqrt(zeros * 1.0) * mean, used[:, None] * (columns - mean)])
+
+    def standardised(self, columns: Array, skip: int = 0) -> Float[Array, "row n"]:
+        centred = self.centred(columns, skip)
+        return centred * jax.lax.rsqrt(column_sums(centred**2))
+
+    def correlations(self, active: Array, recoveries: Array, deaths: Array) -> tuple[Array, ...]:
+        lagged = self.standardised(a_period_later(active), 1)
+        return (
+            column_sums(self.standardised(recoveries) * self.standardised(deaths)),
+            column_sums(lagged * self.standardised(recoveries, 1)),
+            column_sums(lagged * self.standardised(deaths, 1)),
+        )
+
+
+def a_period_later(columns: Float[Array, "period n"]) -> Float[Array, "period n"]:
+    return jnp.pad(columns[:-1], ((1, 0), (0, 0)))
+
+
+def column_sums(columns: Float[Array, "row n"]) -> Float[Array, " n"]:
+    """As a product, which a CPU runs several times faster than a sum down the columns."""
+    return jnp.ones(len(columns)) @ columns
+
+
+class Landscape(eqx.Module):
+    """One region's smoothed reports, laid out to score many candidate delays at once.
+
+    A candidate is a column of a (stream, 2, n) array of means and shapes.
+
+    Attributes:
+        toeplitz: each stream's convolution matrix. Its product with inverse filters cleans the
+            stream for every candidate at once. Rows past the last period are zero.
+        peaks: the highest smoothed report of each stream.
+        tolerated: how many negative values a cleaned stream, or the active cases, may have.
+        max_delay: the largest mean delay that is tried, in periods.
+    """
+
+    toeplitz: Float[np.ndarray, "stream period lag"]
+    peaks: Float[np.ndarray, " stream"]
+    span: Span
+    tolerated: Int[np.ndarray, ""]
+    max_delay: Float[np.ndarray, ""]
+    family: Family = eqx.field(static=True)
+
+    @classmethod
+    def of(
+        cls,
+        smoothed: Float[np.ndarray, "stream period"],
+        length: int,
+        padding: int,
+        tolerated: int,
+        max_delay: float,
+        family: Family,
+    ) -> "Landscape":
+        matrices = [pad(toeplitz(row, np.zeros(length)), length, 0.0) for row in smoothed]
+        span = Span(np.asarray(smoothed.shape[1]), np.asarray(padding))
+        limits = np.asarray(tolerated), np.asarray(float(max_delay))
+        return cls(np.stack(matrices), smoothed.max(axis=1), span, *limits, family)
+
+    def clean(
+        self, stream: ArrayLike, delays: Float[Array, "2 n"], periods: int | None = None
+    ) -> Float[Array, "period n"]:
+        """The first `periods` of one stream, with each of these delays removed."""
+        matrix = self.toeplitz[stream, :periods, :periods]  # type: ignore[index]
+        return matrix @ coefficients(-delays[0], delays[1], len(matrix), self.family)
+
+    def admits(self, stream: ArrayLike, cleaned: Float[Array, "period n"]) -> Bool[Array, " n"]:
+        """Whether each column is bounded and has few enough negatives. NaN is not bounded."""
+        peak = self.peaks[stream]  # type: ignore[index]
+        bounded = (cleaned <= HIGHEST * peak) & (cleaned >= -DEEPEST * peak)
+        faults = jnp.where(bounded, jnp.where(cleaned < 0, 1.0, 0.0), self.tolerated + 1.0)
+        return column_sums(faults) <= self.tolerated
+
+    def admits_active(self, active: Float[Array, "period n"]) -> Bool[Array, " n"]:
+        used = (jnp.arange(len(active)) < self.span.periods).astype(float)
+        return used @ jnp.where(active >= 0, 0.0, 1.0) <= self.tolerated
+
+    def score(self, candidates: Float[Array, "stream 2 n"]) -> Float[Array, " n"]:
+        """The objective of each candidate, or minus infinity where it is not feasible."""
+
+        def one(stream: Array) -> tuple[Array, Array]:
+            cleaned = self.clean(stream, candidates[stream])
+            return cleaned, self.admits(stream, cleaned)
+
+        (cases, recoveries, deaths), admitted = jax.lax.map(one, jnp.arange(3))
+        active = running_totals(cases - recoveries - deaths)
+        both, with_recoveries, with_deaths = self.span.correlations(active, recoveries, deaths)
+        value = both * with_recoveries * with_deaths
+        feasible = admitted.all(axis=0) & self.admits_active(active) & jnp.isfinite(value)
+        return jnp.where(feasible, value, -jnp.inf)
+
+
+def running_totals(columns: Float[Array, "period n"]) -> Float[Array, "period n"]:
+    """A scan, because `cumsum` on a CPU is slower and rounds sums of zeros differently."""
+
+    def add(total: Array, row: Array) -> tuple[Array, Array]:
+        return total + row, total + row
+
+    return jax.lax.scan(add, jnp.zeros_like(columns[0]), columns)[1]
