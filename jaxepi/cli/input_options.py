@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -11,32 +11,101 @@ from jaxepi.cli.console import note
 if TYPE_CHECKING:
     from jaxepi.data import Counts
 
+_COLUMNS, _ROWS, _REPAIRS, _FORM = "Input: columns", "Input: rows", "Input: repairs", "Input: form"
 
-def _option(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Input")
+Stream = Literal["cases", "recoveries", "deaths", "occupancy", "admissions"]
+
+
+def _option(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+
+
+def _column(text: str) -> Any:
+    return _option(_COLUMNS, text, "COLUMN")
 
 
 @dataclass(frozen=True)
 class InputOptions:
+    """The keywords of `jaxepi.read`."""
+
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of reported counts.")]
-    date: Annotated[str | None, _option("The column of dates.")] = None
-    region: Annotated[str | None, _option("The column of regions.")] = None
-    cases: Annotated[str | None, _option("The column of cases.")] = None
-    recoveries: Annotated[str | None, _option("The column of recoveries.")] = None
-    deaths: Annotated[str | None, _option("The column of deaths.")] = None
-    occupancy: Annotated[str | None, _option("The column of patients in hospital.")] = None
-    admissions: Annotated[str | None, _option("The column of admissions.")] = None
-    cumulative: Annotated[bool, _option("The counts are running totals.", "--cumulative")] = False
-    regions: Annotated[str | None, _option("Only these regions: A,B.")] = None
-    start: Annotated[str | None, _option("The first date to use.")] = None
-    end: Annotated[str | None, _option("The last date to use.")] = None
+    date: Annotated[str | None, _column("The dates, or YEAR,WEEK.")] = None
+    region: Annotated[str | None, _column("The regions. A,B joins two columns.")] = None
+    cases: Annotated[str | None, _column("The cases. A,B adds two columns.")] = None
+    recoveries: Annotated[str | None, _column("The recoveries or discharges.")] = None
+    deaths: Annotated[str | None, _column("The deaths.")] = None
+    occupancy: Annotated[str | None, _column("The patients in hospital.")] = None
+    admissions: Annotated[str | None, _column("The admissions.")] = None
+    cumulative: Annotated[
+        bool | None,
+        _option(_COLUMNS, "The counts are running totals.", None, "--cumulative/--no-cumulative"),
+    ] = None
+    cumulative_columns: Annotated[
+        str | None, _option(_COLUMNS, "Only these are, as in deaths,recoveries.", "KINDS")
+    ] = None
+    covariates: Annotated[
+        Path | None, _option(_COLUMNS, "More columns, joined by region and date.", "FILE")
+    ] = None
+
+    regions: Annotated[str | None, _option(_ROWS, "Only these regions.", "A,B")] = None
+    start: Annotated[str | None, _option(_ROWS, "The first date to use.", "DATE")] = None
+    end: Annotated[str | None, _option(_ROWS, "The last date to read.", "DATE")] = None
+    where: Annotated[
+        list[str] | None, _option(_ROWS, "Only such rows; != excludes. Repeatable.", "COLUMN=VALUE")
+    ] = None
+    duplicates: Annotated[
+        Literal["refuse", "sum"], _option(_ROWS, "Several rows for one region and date.")
+    ] = "refuse"
+    aggregate: Annotated[Literal["week"] | None, _option(_ROWS, "Add days up to weeks.")] = None
+
+    missing: Annotated[
+        Literal["unobserved", "zero", "spread"], _option(_REPAIRS, "Absent and blank periods.")
+    ] = "unobserved"
+    revisions: Annotated[
+        Literal["earlier", "mask", "refuse"],
+        _option(_REPAIRS, "Negative counts and falling totals: 'earlier' corrects the past."),
+    ] = "earlier"
+    spikes: Annotated[
+        Literal["keep", "mask"], _option(_REPAIRS, "Counts far above their neighbours.")
+    ] = "keep"
+    mask: Annotated[
+        list[str] | None,
+        _option(_REPAIRS, "Treat DATE or REGION:DATE as unobserved. Repeatable.", "DATE"),
+    ] = None
+
+    layout: Annotated[
+        Literal["long", "wide"] | None, _option(_FORM, "Wide: a column for each region or date.")
+    ] = None
+    wide_counts: Annotated[
+        Stream, _option(_FORM, "What a wide table counts, such as deaths.", "KIND")
+    ] = "cases"
+    date_order: Annotated[
+        Literal["dmy", "mdy", "ymd"] | None, _option(_FORM, "How to read 01/03/2021.")
+    ] = None
+    week_system: Annotated[
+        Literal["iso", "mmwr"] | None, _option(_FORM, "Weeks from Monday, or from Sunday.")
+    ] = None
+    decimal: Annotated[
+        Literal[".", ","] | None, _option(_FORM, "The decimal mark: '.' or ','.", "MARK")
+    ] = None
+    encoding: Annotated[str | None, _option(_FORM, "Such as cp1252.", "NAME")] = None
+    delimiter: Annotated[str | None, _option(_FORM, "Such as ';' or tab.", "MARK")] = None
+    sheet: Annotated[str | None, _option(_FORM, "The sheet's name or number.", "NAME")] = None
+    header_row: Annotated[int | None, _option(_FORM, "The header's row, from 1.", "N")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """The matching keyword arguments of `jaxepi.read`."""
+        options = asdict(self)
+        del options["file"]
+        options["cumulative"] = options.pop("cumulative_columns") or self.cumulative
+        return options
 
     def read(self) -> "Counts":
-        """Read the file, and show its repairs."""
+        """Read the file, and show a summary of its repairs."""
         from jaxepi.data import read
+        from jaxepi.data.notes import summarise
 
-        options = asdict(self) | {"regions": self.regions and self.regions.split(",")}
-        counts = read(options.pop("file"), **options)
-        for repair in counts.repairs:
-            note(repair.message)
+        counts = read(self.file, **self.keywords())
+        for line in summarise(counts.repairs):
+            note(line)
         return counts

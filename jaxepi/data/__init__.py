@@ -1,9 +1,11 @@
 """Files to validated `Counts`. Nothing here imports JAX."""
 
-from jaxepi.data.counts import SINGLE_REGION, STREAMS, Counts, Repair, Series
+from jaxepi.data.counts import SINGLE_REGION, STREAMS, Counts, Series
 from jaxepi.data.errors import InputError
+from jaxepi.data.notes import Repair
 from jaxepi.data.reader import read
 from jaxepi.data.spacing import Spacing
+from jaxepi.data.support import method_support
 
 __all__ = [
     "SINGLE_REGION",
@@ -13,5 +15,6 @@ __all__ = [
     "Repair",
     "Series",
     "Spacing",
+    "method_support",
     "read",
 ]

@@ -10,22 +10,14 @@ import pandas as pd
 from jaxtyping import Float, Shaped
 
 from jaxepi.data.errors import InputError
+from jaxepi.data.history import History
+from jaxepi.data.notes import Repair
 from jaxepi.data.spacing import Dates, Spacing
 
 STREAMS = ("cases", "recoveries", "deaths", "occupancy", "admissions")
 """The kinds of count. Occupancy is a stock; the others are new events in each period."""
 
 SINGLE_REGION = "all"
-
-
-@dataclass(frozen=True)
-class Repair:
-    """A change made to the input while reading it, or a warning about it."""
-
-    kind: str
-    message: str
-    region: str | None = None
-    date: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +27,7 @@ class Series:
     Attributes:
         earlier_totals: for each stream of events, the running total reached before the first
             period. A stream with nothing earlier has no entry.
+        history: what `as_of` needs, where a later report changed an earlier count.
     """
 
     region: str
@@ -43,6 +36,7 @@ class Series:
     counts: Mapping[str, Float[np.ndarray, " period"]]
     covariates: Mapping[str, Shaped[np.ndarray, " period"]] = field(default_factory=dict)
     earlier_totals: Mapping[str, float] = field(default_factory=dict)
+    history: History | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.dates)
@@ -58,17 +52,39 @@ class Series:
             for name, values in self.counts.items()
             if name != "occupancy"
         }
+        history = self.history
+        if history is not None:
+            skipped = len(self.dates[:start])
+            history = replace(history, offset=history.offset + skipped)
         return replace(
             self,
             dates=self.dates[start:stop],
             counts={name: values[start:stop] for name, values in self.counts.items()},
             covariates={name: values[start:stop] for name, values in self.covariates.items()},
             earlier_totals={name: total for name, total in totals.items() if total},
+            history=history,
         )
 
     def as_of(self, stop: int) -> "Series":
         """The first `stop` periods, as they would have been read had the file ended there."""
-        return self.window(0, stop)
+        past = self.window(0, stop)
+        if past.history is None:
+            return past
+        streams = [
+            stream
+            for stream in past.history.reported
+            if stream in past.counts and past.history.describes(stream, past.counts[stream])
+        ]
+        history, cleaned = past.history.until(streams, len(past))
+        counts = {name: one.counts[history.offset :] for name, one in cleaned.items()}
+        totals = {name: one.total_before(history.offset) for name, one in cleaned.items()}
+        totals = {**past.earlier_totals, **totals, "occupancy": 0.0}
+        return replace(
+            past,
+            counts={**past.counts, **counts},
+            earlier_totals={name: total for name, total in totals.items() if total},
+            history=history,
+        )
 
     def first_event(self, streams: Iterable[str] = ("cases",)) -> int:
         """The position of the first positive count in `streams`, or the length if there is none."""
@@ -160,12 +176,15 @@ class Counts(Mapping[str, Series]):
 
     @property
     def digest(self) -> str:
-        """SHA-256 of the clean values, whatever form the file had."""
+        """SHA-256 of the clean values, whatever form and order the file had."""
         digest = hashlib.sha256()
-        for series in self.values():
-            digest.update(repr((series.region, str(series.dates[0]), series.spacing)).encode())
+        for _, series in sorted(self.items()):
+            earlier = sorted((name, float(total)) for name, total in series.earlier_totals.items())
+            heading = (series.region, str(series.dates[0]), series.spacing, earlier)
+            digest.update(repr(heading).encode())
             for name, values in sorted({**series.counts, **series.covariates}.items()):
-                digest.update(repr((name, values.tolist())).encode())
+                cells = ["" if cell is None else cell for cell in values.tolist()]
+                digest.update(repr((name, cells)).encode())
         return digest.hexdigest()
 
     def select(self, regions: Iterable[str]) -> "Counts":

@@ -1,92 +1,78 @@
-"""From a plain long table to `Counts`."""
+"""`jaxepi.read`."""
 
-import os
 from collections.abc import Sequence
-from pathlib import Path
+from typing import Any, Literal
 
-import numpy as np
-import pandas as pd
-
-from jaxepi.data.counts import SINGLE_REGION, STREAMS, Counts, Series
-from jaxepi.data.errors import InputError
-from jaxepi.data.spacing import Spacing
-
-_HEADERS = {"date": ("date", "week", "day"), "region": ("region", "district", "country")}
-_HEADERS |= {name: (name,) for name in STREAMS}
-_HEADERS |= {"cases": ("cases", "confirmed"), "recoveries": ("recoveries", "recovered")}
+from jaxepi.data.counts import Counts
+from jaxepi.data.options import Day, Filters, Names, ReadOptions
+from jaxepi.data.steps.pipeline import read_source
 
 
 def read(
-    source: str | os.PathLike[str] | pd.DataFrame,
+    source: Any,
     *,
-    date: str | None = None,
-    region: str | None = None,
-    cases: str | None = None,
-    recoveries: str | None = None,
-    deaths: str | None = None,
-    occupancy: str | None = None,
-    admissions: str | None = None,
-    cumulative: bool = False,
-    regions: Sequence[str] | None = None,
-    start: str | None = None,
-    end: str | None = None,
+    date: Names | None = None,
+    region: Names | None = None,
+    cases: Names | None = None,
+    recoveries: Names | None = None,
+    deaths: Names | None = None,
+    occupancy: Names | None = None,
+    admissions: Names | None = None,
+    cumulative: bool | Names | None = None,
+    regions: Names | None = None,
+    start: Day | None = None,
+    end: Day | None = None,
+    where: Filters | None = None,
+    duplicates: Literal["refuse", "sum"] = "refuse",
+    aggregate: Literal["week"] | None = None,
+    missing: Literal["unobserved", "zero", "spread"] = "unobserved",
+    revisions: Literal["earlier", "mask", "refuse"] = "earlier",
+    spikes: Literal["keep", "mask"] = "keep",
+    mask: Day | Sequence[Day] | None = None,
+    covariates: Any = None,
+    layout: Literal["long", "wide"] | None = None,
+    wide_counts: Literal["cases", "recoveries", "deaths", "occupancy", "admissions"] = "cases",
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    week_system: Literal["iso", "mmwr"] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
 ) -> Counts:
-    """Read a CSV file or a data frame with one row for each region and period."""
-    if isinstance(source, pd.DataFrame):
-        table, name = source.astype(str), None
-    else:
-        try:
-            table = pd.read_csv(source, dtype=str, keep_default_na=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"Cannot read {source}: {error}") from error
-        name = Path(source).name
-    given = zip(
-        _HEADERS, (date, region, cases, recoveries, deaths, occupancy, admissions), strict=True
-    )
-    for role, column in given:
-        column = column or next((c for c in table if str(c).lower() in _HEADERS[role]), None)
-        table = table.rename(columns={column: role})
-    if "date" not in table:
-        raise InputError("No date column was found. Name it with --date.")
-    table["date"], spacing = _parse_dates(table["date"])
-    if "region" not in table:
-        table["region"] = SINGLE_REGION
-    bounds = [None if b is None else _parse_dates(pd.Series([str(b)]))[0][0] for b in (start, end)]
-    series = []
-    for label, rows in table.groupby("region", sort=False):
-        one = _series(str(label), rows, spacing, cumulative)
-        first = 0 if start is None else int(np.searchsorted(one.dates, bounds[0]))
-        stop = None if end is None else int(np.searchsorted(one.dates, bounds[1], "right"))
-        series.append(one.window(first, stop))
-    counts = Counts((one for one in series if len(one)), source=name)
-    return counts.select(regions) if regions else counts
+    """Read reported counts into one regular series for each region.
 
+    Whatever is obvious is found without help. Whatever is ambiguous raises `InputError`, which
+    names the row and the option that settles it. Every repair is listed in `Counts.repairs`.
 
-def _parse_dates(text: pd.Series) -> tuple[np.ndarray, Spacing]:
-    if text.str.fullmatch(r"\d+").all():
-        return text.to_numpy(np.int64), Spacing("period")
-    weeks = text.str.contains("W").all()
-    parsed = pd.to_datetime(text + "-1" if weeks else text, format="%G-W%V-%u" if weeks else None)
-    dates = parsed.to_numpy("datetime64[D]")
-    step = np.gcd.reduce(np.diff(np.unique(dates)).astype(int), initial=0)
-    return dates, Spacing("week" if step == 7 else "day")
-
-
-def _series(region: str, rows: pd.DataFrame, spacing: Spacing, cumulative: bool) -> Series:
-    known = rows["date"].to_numpy(np.int64 if spacing.unit == "period" else "datetime64[D]")
-    length = int((known.max() - known.min()).astype(int) / (spacing.days or 1)) + 1
-    dates = spacing.dates_from(known.min(), length)
-    rows = rows.drop(columns=["date", "region"]).set_axis(np.searchsorted(dates, known))
-    rows = rows.reindex(range(length))
-    numbers = rows.apply(pd.to_numeric, errors="coerce")
-    counts = {name: numbers[name].to_numpy(float) for name in STREAMS if name in rows}
-    if cumulative:
-        for name in counts.keys() - {"occupancy"}:
-            totals = np.fmin.accumulate(counts[name][::-1])[::-1]
-            counts[name] = np.diff(totals, prepend=0.0)
-    covariates = {
-        str(name): (numbers if numbers[name].notna().all() else rows)[name].to_numpy()
-        for name in rows
-        if name not in STREAMS
-    }
-    return Series(region, dates, spacing, counts, covariates)
+    Args:
+        source: a path or an open file (delimited text, a spreadsheet or Parquet), or a pandas or
+            polars frame.
+        date: the column of dates, or those of the year and the week.
+        region: the column or columns that name a region; "" for none.
+        cases: the column of cases, or several to add up; "" for none. So too `recoveries`,
+            `deaths`, `occupancy` and `admissions`. Other columns become covariates.
+        cumulative: whether the counts are running totals, or the streams that are.
+        regions: keep only these, in this order.
+        start: the first date to keep. Running totals are differenced before the cut.
+        end: the last date to read. Later rows have no effect on any repair.
+        where: keep rows by value: `{"sex": "all"}`, `"sex=all"` or `["age!=all", ...]`.
+        duplicates: what to do with several rows for one region and date.
+        aggregate: add days up to weeks.
+        missing: what an absent or blank period means. "spread" shares the rise in a running total
+            evenly over its gap.
+        revisions: take a negative count or a falling total off earlier periods, mask it, or stop.
+        spikes: keep or mask counts far above their neighbours.
+        mask: periods to treat as unobserved, each `DATE` or `"REGION:DATE"`.
+        covariates: a further file or frame, joined by region and date.
+        layout: "wide" has a column for each region or each date, and holds `wide_counts`.
+        date_order: the order of day, month and year in dates such as 01/03/2021.
+        week_system: ISO weeks start on Monday, and MMWR weeks on Sunday.
+        decimal: the decimal mark. The other mark then separates thousands.
+        encoding: that of a text file, such as "cp1252".
+        delimiter: that of a text file.
+        sheet: a sheet's name, or its number from 1.
+        header_row: the header's row number, from 1.
+    """
+    options = dict(locals())
+    return read_source(options.pop("source"), ReadOptions(**options)).counts

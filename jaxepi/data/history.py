@@ -1,0 +1,40 @@
+"""What was reported for one region, kept so that its past can be cleaned without its future."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jaxepi.data.cleaning import Cleaned, Rules, Values, clean
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The streams whose earlier counts depend on later reports, from the region's first row on.
+
+    Attributes:
+        counts: what cleaning made of `reported`.
+        masked: the positions that the user masked.
+        offset: the position of the series' first period.
+    """
+
+    reported: Mapping[str, Values]
+    rules: Mapping[str, Rules]
+    counts: Mapping[str, Values]
+    masked: tuple[int, ...] = ()
+    offset: int = 0
+
+    def describes(self, stream: str, counts: Values) -> bool:
+        """False once a caller has put other counts in the series."""
+        own = self.counts[stream][self.offset : self.offset + len(counts)]
+        return np.array_equal(own, counts, equal_nan=True)
+
+    def until(self, streams: list[str], length: int) -> tuple["History", dict[str, Cleaned]]:
+        """Clean `streams` again, knowing only the first `length` periods of the series."""
+        stop = self.offset + length
+        reported = {stream: self.reported[stream][:stop] for stream in streams}
+        cleaned = {stream: clean(reported[stream], self.rules[stream]) for stream in streams}
+        for one in cleaned.values():
+            one.counts[[position for position in self.masked if position < stop]] = np.nan
+        counts = {stream: one.counts for stream, one in cleaned.items()}
+        return replace(self, reported=reported, counts=counts), cleaned

@@ -1,0 +1,1 @@
+"""From a table of cells to clean series. `pipeline` runs the steps in order."""

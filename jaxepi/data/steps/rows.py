@@ -1,0 +1,135 @@
+"""Typed rows: a region, a day, counts and covariates, in no particular order."""
+
+import unicodedata
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from jaxepi.data import limits
+from jaxepi.data.cells.date_forms import Form, parse_form
+from jaxepi.data.cells.dates import Calendar, read_dates
+from jaxepi.data.cells.numbers import NumberReader
+from jaxepi.data.counts import SINGLE_REGION, STREAMS
+from jaxepi.data.errors import InputError
+from jaxepi.data.escaping import unescape_text
+from jaxepi.data.notes import Repair, named, quoted
+from jaxepi.data.options import ReadOptions
+from jaxepi.data.steps.layouts import LongTable
+from jaxepi.data.steps.stray_rows import date_column
+from jaxepi.data.tables.table import Column, Table
+from jaxepi.data.vocabulary import words_of
+
+REGION_JOINER = " / "
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Numeric covariates are floats. Text ones are objects, with None for a blank.
+
+    Attributes:
+        region: positions in `names`.
+        number: the row's number in the source.
+    """
+
+    names: list[str]
+    calendar: Calendar
+    region: Int[np.ndarray, " row"]
+    day: Int[np.ndarray, " row"]
+    number: Int[np.ndarray, " row"]
+    counts: dict[str, Float[np.ndarray, " row"]]
+    covariates: dict[str, np.ndarray]
+
+    def __len__(self) -> int:
+        return len(self.day)
+
+    def take(self, rows: np.ndarray) -> "Rows":
+        return replace(
+            self,
+            region=self.region[rows],
+            day=self.day[rows],
+            number=self.number[rows],
+            counts={name: values[rows] for name, values in self.counts.items()},
+            covariates={name: values[rows] for name, values in self.covariates.items()},
+        )
+
+    def region_starts(self) -> Int[np.ndarray, " region"]:
+        """Where each region begins, once the rows are sorted by region."""
+        return np.flatnonzero(np.diff(self.region, prepend=-1))
+
+
+def typed_rows(long: LongTable, options: ReadOptions, notes: list[Repair]) -> Rows:
+    table = long.table
+    day, calendar = np.zeros(len(table), np.int64), Calendar()
+    if long.dates:
+        column = date_column(table, long.dates)
+        forms = [cast(Form, parse_form(text)) for text in column.values.to_pylist()]
+        day, calendar = read_dates(table, column, forms, options, notes)
+    names, region = _regions(table, long.regions, notes)
+    reader = NumberReader(table, options.decimal, notes)
+    counts = {
+        stream: _sum([reader.counts(table.columns[name]) for name in headers], options)
+        for stream, headers in long.streams.items()
+    }
+    covariates = {}
+    for header, name in zip(long.covariates, _as_text(table, long.covariates), strict=True):
+        column = table.columns[header]
+        numbers = reader.measurements(column)
+        name = f"file_{name}" if name in ("region", "date", *STREAMS) else name
+        covariates[name] = _text_cells(table, column) if numbers is None else numbers
+    return Rows(names, calendar, region, day, table.rows, counts, covariates)
+
+
+def _sum(parts: list[np.ndarray], options: ReadOptions) -> np.ndarray:
+    if len(parts) > 1 and options.missing == "zero":
+        return np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
+    return sum(parts[1:], parts[0])
+
+
+def _as_text(table: Table, values: list[str]) -> list[str]:
+    """One spelling for each accent, and no apostrophe that only guarded against a formula."""
+    values = [unicodedata.normalize("NFC", value) for value in values]
+    if table.from_file and any(value.startswith("'") for value in values):
+        return unescape_text(pd.Series(values, dtype="str")).tolist()
+    return values
+
+
+def _text_cells(table: Table, column: Column) -> np.ndarray:
+    values = [text or None for text in _as_text(table, column.values.to_pylist())]
+    return np.array(values, object)[column.codes]
+
+
+def _regions(table: Table, headers: list[str], notes: list[Repair]) -> tuple[list[str], np.ndarray]:
+    """The names in order of appearance, and each row's position among them."""
+    if not headers:
+        return [SINGLE_REGION], np.zeros(len(table), np.int32)
+    columns = [table.columns[header] for header in headers]
+    codes = np.zeros(len(table), np.int64)
+    for column in columns:
+        codes, distinct = pd.factorize(codes * len(column.values) + column.codes)
+    remedy = f"Is {named(headers)} the column of regions?"
+    first_rows = np.empty(len(distinct), np.int64)
+    first_rows[codes[::-1]] = np.arange(len(codes))[::-1]
+    parts = [_as_text(table, c.values.take(c.codes[first_rows]).to_pylist()) for c in columns]
+    labels = [REGION_JOINER.join(filter(None, row)) for row in zip(*parts, strict=True)]
+    if "" in labels:
+        hint = "" if table.from_file else " (pandas reads the code NA as blank: keep_default_na.)"
+        raise InputError(
+            f"In {table.place(first_rows[labels.index('')])}, the region is blank. Fill it in, or "
+            f"leave such rows out with --where {quoted(headers[0] + '!=')}.{hint}"
+        )
+    same_name, names = pd.factorize(np.array(labels, object))
+    limits.check_limit("regions", len(names), limits.MAX_REGIONS, remedy)
+    _note_similar(names.tolist(), notes)
+    return names.tolist(), same_name.astype(np.int32)[codes]
+
+
+def _note_similar(names: list[str], notes: list[Repair]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        key = " ".join(name.lower().split() if name.isascii() else words_of(name)) or name
+        if (other := seen.setdefault(key, name)) != name:
+            message = f"{quoted(other)} and {quoted(name)} are kept apart. Are they one region?"
+            notes.append(Repair("similar_regions", message, name))

@@ -1,0 +1,49 @@
+"""Which methods a set of counts can support, and why not the others."""
+
+import numpy as np
+
+from jaxepi.data.counts import Counts
+
+_ALL_THREE = ("cases", "recoveries", "deaths")
+_STREAMS = {
+    "inar": ("cases",),
+    "nmixture": _ALL_THREE,
+    "delays": _ALL_THREE,
+    "growth": ("cases",),
+    "reproduction": ("cases",),
+    "hazard": ("occupancy", "deaths", "recoveries"),
+}
+_FEWEST_PERIODS = 5
+_WHOLE_COUNTS = ("inar", "nmixture", "delays", "growth", "reproduction")
+
+
+def method_support(counts: Counts) -> dict[str, str | None]:
+    """For each method's command name: None if it can run on `counts`, or else the reason.
+
+    This judges the input as a whole. A method may still skip a region that is too short or too big.
+    """
+    return {method: _obstacle(method, counts) for method in _STREAMS}
+
+
+def thin_regions(counts: Counts) -> dict[str, list[str]]:
+    """The regions that no method can fit, by what they have."""
+    found: dict[str, list[str]] = {}
+    for region, series in counts.items():
+        values = np.array(list(series.counts.values()))
+        if not np.any(values > 0):
+            found.setdefault("no count above zero", []).append(region)
+        elif np.isfinite(values).any(axis=0).sum() < _FEWEST_PERIODS:
+            found.setdefault(f"fewer than {_FEWEST_PERIODS} observed periods", []).append(region)
+    return found
+
+
+def _obstacle(method: str, counts: Counts) -> str | None:
+    if absent := [stream for stream in _STREAMS[method] if stream not in counts.streams]:
+        return f"needs more columns: --{', --'.join(absent)}"
+    for stream in _STREAMS[method]:
+        values = np.concatenate([series.counts[stream] for series in counts.values()])
+        if method in _WHOLE_COUNTS and np.any(values > np.floor(values)):
+            return f"needs whole counts, and the {stream} hold fractions"
+        if stream == _STREAMS[method][0] and not np.any(values > 0):
+            return f"has nothing to fit: no count of {stream} is above zero"
+    return None
