@@ -1,0 +1,92 @@
+"""What the default model optimises and samples in place of the growth rate and the final size.
+
+The growth rate, the final size and the shape lie on a narrow curved ridge. The coordinates here are
+what the data measure directly: the size at the start, the cases in the window, and the slowing,
+which is the log of the factor by which growth per case has fallen over the window.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+
+from jaxepi.growth.curve import Curve, curve_through, saturation, to_log_distance
+from jaxepi.growth.prepared import Prepared
+from jaxepi.inference import Parameter, Values
+
+NATURAL = frozenset({"growth_rate", "final_size", "initial_size"})
+"""A prior on one of these makes them the coordinates."""
+
+SHAPE_LIMITS = (0.001, 10.0)
+
+
+def size_parameters(data: Prepared, natural: bool) -> dict[str, Parameter]:
+    initial = Parameter(dist.LogNormal(jnp.log(data.first), 3.0))
+    if natural:
+        return {
+            "initial_size": initial,
+            "growth_rate": Parameter(dist.LogNormal(-1.0, 2.0), step=0.3),
+            "final_size": Parameter(dist.LogUniform(data.total / 10, data.ceiling), step=0.3),
+        }
+    return {
+        "initial_size": initial,
+        "window_total": Parameter(dist.LogNormal(jnp.log(data.total), 2.0), step=0.3),
+        # From nearly exponential growth (0.02) to a wave that ended long ago (50).
+        "slowing": Parameter(dist.LogNormal(0.0, 2.0), step=0.3),
+    }
+
+
+def shape_parameter() -> Parameter:
+    return Parameter(dist.TruncatedCauchy(0.0, 0.5, low=SHAPE_LIMITS[0], high=SHAPE_LIMITS[1]))
+
+
+def windowed_curve(values: Values, shape: jax.Array, data: Prepared) -> Curve:
+    """The curve at these coordinates. Sizes are squeezed smoothly below the ceiling."""
+    first, last = values["initial_size"], values["initial_size"] + values["window_total"]
+    log_first, log_last = (jnp.log(x) - jnp.log1p(x / data.ceiling) for x in (first, last))
+    rise = log_last - log_first
+    log_reach = jnp.log(rise * saturation(shape * rise))
+    # Slowing is counted from that of the curve whose final size is the ceiling.
+    log_widest = to_log_distance(jnp.log(jnp.log1p(data.ceiling / last)), shape)
+    slowing = values["slowing"] + jax.nn.softplus(log_reach - log_widest)
+    log_distance = log_reach - slowing - jnp.log(-jnp.expm1(-slowing))
+    last_gap = jax.nn.softplus(log_distance + jnp.log(shape)) / shape
+    curve = Curve(
+        log_final_size=log_last + last_gap,
+        shape=shape,
+        rate=jnp.ones(()),
+        log_gap=jnp.log(rise + last_gap),
+        deceleration=values.get("deceleration"),
+    )
+    return curve_through(curve, log_distance, data.span)
+
+
+def starting_values(data: Prepared, fixed_shape: float | None) -> list[Values]:
+    """A wave with a long way to go and a slow tail, and one that is soon over.
+
+    Each holds both sets of coordinates.
+    """
+    observed = data.counts[np.isfinite(data.counts)]
+    recent = np.mean(observed[-max(2, len(observed) // 10) :]) + 0.01
+    total, ceiling, span = float(data.total), float(data.ceiling), float(data.span)
+    starts = []
+    for shape, periods_left in ((0.2, span / 2), (1.5, span / 15)):
+        shape = shape if fixed_shape is None else max(fixed_shape, SHAPE_LIMITS[0])
+        initial = min(float(data.first), total / 5)
+        to_come = min(recent * periods_left, ceiling / 2)
+        gaps = np.log1p([(total + to_come) / initial, to_come / (initial + total)])
+        rate = -np.diff(np.log(np.expm1(shape * gaps)))[0] / span
+        starts.append(
+            {
+                "initial_size": initial,
+                "window_total": total,
+                "slowing": -np.diff(np.log(-np.expm1(-shape * gaps)))[0],
+                "growth_rate": rate if fixed_shape == 0 else rate / shape,
+                "final_size": initial + total + to_come,
+                "shape": shape,
+                "deceleration": 0.9,
+                "growth_effect": 0.0,
+                "dispersion": 0.2,
+            }
+        )
+    return starts

@@ -1,0 +1,146 @@
+"""How far recent counts have strayed from the curve, and so how far they may stray next.
+
+A fitted curve is overconfident about real epidemics. For forecasts, the log of the expected count
+follows the curve's slope plus a level and a damped trend that both wander, and daily counts get
+weekday factors. A grid of such models is filtered over the recent counts, and weighted by how well
+each predicted them one period ahead.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxepi.data import Series
+from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.distributions import negative_binomial_log_pmf
+
+RECENT = 56
+"""The number of periods that are filtered."""
+LEVEL, TREND, WEEKDAYS = 0, 1, 2
+"""Positions in the state."""
+_SIZE = WEEKDAYS + 7
+
+
+class Tuning(NamedTuple):
+    """Constants by day, chosen on the tuning half of `benchmarks/growth_backtest.py`."""
+
+    level_sd: float = 0.05
+    trend_sd: float = 0.01
+    damping: float = 0.92
+    memory: float = 0.95
+    temper: float = 1.0
+    fade: float = 0.95
+    trust: tuple[float, ...] = (1.0, 0.0)
+    scales: tuple[float, ...] = (0.3, 1.0, 2.5)
+    first_trend_sd: float = 0.05
+
+
+class Candidates(NamedTuple):
+    """The grid of models. Spreads are by period.
+
+    Attributes:
+        trust: the share of the curve's slope that is followed.
+    """
+
+    dispersion: Float[np.ndarray, " candidate"]
+    trust: Float[np.ndarray, " candidate"]
+    weekday_sd: Float[np.ndarray, " candidate"]
+    level_sd: Float[np.ndarray, " candidate"]
+    trend_sd: Float[np.ndarray, " candidate"]
+    first_trend_sd: Float[np.ndarray, " candidate"]
+    damping: Float[np.ndarray, " candidate"]
+
+
+class Drift(NamedTuple):
+    """Each candidate's probability, and its normal belief about the state in the last period."""
+
+    candidates: Candidates
+    weights: Float[np.ndarray, " candidate"]
+    means: Float[np.ndarray, "candidate state"]
+    covariances: Float[np.ndarray, "candidate state state"]
+
+
+def estimate_drift(
+    series: Series, log_curve: Float[np.ndarray, " period"], tuning: Tuning
+) -> Drift:
+    """Filter the last periods of `series`, whose fitted log counts are `log_curve`."""
+    days = series.spacing.days or 1.0
+    candidates = _candidates(tuning, days, series.spacing.is_daily)
+    recent = series.window(-RECENT)
+    known = np.flatnonzero(np.isfinite(recent.cases))
+    opening = np.mean(recent.cases[known[:3]]) if known.size else np.exp(log_curve[-len(recent)])
+
+    def padded(values: np.ndarray, fill: float) -> np.ndarray:
+        return np.concatenate([np.full(RECENT - len(recent), fill, values.dtype), values])
+
+    slopes = np.diff(log_curve[-RECENT:], prepend=log_curve[-len(recent)])
+    steps = (
+        padded(recent.cases, np.nan),
+        padded(slopes, 0),
+        padded(recent.weekdays() * series.spacing.is_daily, 0),
+        padded(np.arange(len(recent)) > 0, False),
+    )
+    means, covariances, scores = _filter(candidates, np.asarray(np.log(opening + 0.5)), steps)
+    support = tuning.temper * scores @ tuning.memory ** np.arange(RECENT)[::-1]
+    weights = np.exp(support - support.max())
+    return Drift(candidates, weights / weights.sum(), means, covariances)
+
+
+def _candidates(tuning: Tuning, days: float, daily: bool) -> Candidates:
+    dispersions = (0.0003, 0.004, 0.015, 0.05, 0.12, 0.3, 0.8, 2.5)
+    grid = itertools.product(dispersions, tuning.trust, (0.03, 0.3), tuning.scales)
+    dispersion, trust, weekday_sd, scale = np.transpose(list(grid))
+    same = np.ones_like(scale)
+    return Candidates(
+        dispersion,
+        trust,
+        weekday_sd * daily,
+        scale * tuning.level_sd * days**0.5,
+        scale * tuning.trend_sd * days**1.5,
+        same * tuning.first_trend_sd * days,
+        same * tuning.damping**days,
+    )
+
+
+@compiled
+def _filter(
+    candidates: Candidates, opening: Float[Array, ""], steps: tuple[Array, ...]
+) -> tuple[Array, Array, Float[Array, "candidate period"]]:
+    """An approximate Kalman filter whose update is the gamma-Poisson one, which a spike or a zero
+    cannot throw far. It returns the last state, and each period's log predictive probability."""
+
+    def one(model: Candidates) -> tuple[Array, Array, Array]:
+        def advance(state: Float[Array, "state ..."]) -> Float[Array, "state ..."]:
+            trend = model.damping * state[TREND:WEEKDAYS]
+            return jnp.concatenate([state[:TREND] + trend, trend, state[WEEKDAYS:]])
+
+        def step(
+            belief: tuple[Array, Array], period: tuple[Array, Array, Int[Array, ""], Array]
+        ) -> tuple[tuple[Array, Array], Array]:
+            (mean, covariance), (count, slope, weekday, moves) = belief, period
+            mean = jnp.where(moves, advance(mean).at[LEVEL].add(model.trust * slope), mean)
+            covariance = jnp.where(moves, advance(advance(covariance).T) + noise, covariance)
+            link = covariance[LEVEL] + covariance[WEEKDAYS + weekday]
+            variance = link[LEVEL] + link[WEEKDAYS + weekday]
+            expected = jnp.exp(jnp.clip(mean[LEVEL] + mean[WEEKDAYS + weekday], -50, 50))
+            observed, count = ~jnp.isnan(count), jnp.nan_to_num(count)
+            spread = model.dispersion + variance * (1 + model.dispersion)
+            score = negative_binomial_log_pmf(count, expected, spread)
+            weight = observed * variance / (1 + model.dispersion * expected)
+            surprise = jnp.log1p(weight * count) - jnp.log1p(weight * expected)
+            learnt = weight * expected / (1 + weight * expected)
+            mean += link * surprise / variance
+            covariance -= jnp.outer(link, link) * learnt / variance
+            return (mean, covariance), jnp.where(observed, score, 0.0)
+
+        noise = jnp.diag(jnp.append(jnp.stack([model.level_sd, model.trend_sd]), jnp.zeros(7)) ** 2)
+        spreads = jnp.append(jnp.stack([1.0, model.first_trend_sd]), jnp.full(7, model.weekday_sd))
+        first = (jnp.zeros(_SIZE).at[LEVEL].set(opening), jnp.diag(spreads**2))
+        (mean, covariance), scores = jax.lax.scan(step, first, steps)  # type: ignore[arg-type]
+        return mean, covariance, scores
+
+    return jax.vmap(one)(candidates)

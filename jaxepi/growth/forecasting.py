@@ -1,0 +1,70 @@
+"""Simulated continuations of a fitted curve, as forecast quantiles."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxepi.data import Series
+from jaxepi.growth.drift import LEVEL, TREND, WEEKDAYS, Tuning, estimate_drift
+from jaxepi.inference.likelihood_model import path_quantiles
+
+PATHS = 2000
+_SMALLEST_MEAN, _LARGEST_MEAN = 1e-300, 1e18
+
+Paths = Float[np.ndarray, " path"]
+
+
+def drifting_counts(
+    series: Series,
+    curves: Float[np.ndarray, "1+draw period+horizon"],
+    rng: np.random.Generator,
+    tuning: Tuning = Tuning(),  # noqa: B008
+) -> Iterator[Paths]:
+    """Each coming period's counts, around curves that drift. The first curve is the estimate."""
+    known, log_curves = len(series), np.log(np.maximum(curves, _SMALLEST_MEAN))
+    drift = estimate_drift(series, log_curves[0, :known], tuning)
+    chosen = rng.choice(len(drift.weights), PATHS, p=drift.weights)
+    models = type(drift.candidates)(*(field[chosen] for field in drift.candidates))
+    roots = np.linalg.cholesky(drift.covariances + 1e-12 * np.eye(drift.means.shape[1]))
+    noise = rng.standard_normal((PATHS, drift.means.shape[1]))
+    states = drift.means[chosen] + np.einsum("pij,pj->pi", roots[chosen], noise)
+    level, trend = states[:, LEVEL], states[:, TREND]
+    slopes = np.diff(log_curves[1:, known - 1 :])
+    weekdays = series.weekdays(slopes.shape[1])[known:] * series.spacing.is_daily
+    trust, fade = models.trust, tuning.fade ** (series.spacing.days or 1.0)
+    for slope, weekday in zip(slopes.T, weekdays, strict=True):
+        trend, trust = models.damping * trend, fade * trust
+        level = level + trend + trust * np.resize(slope, PATHS)
+        level = level + models.level_sd * rng.standard_normal(PATHS)
+        trend = trend + models.trend_sd * rng.standard_normal(PATHS)
+        log_means = np.minimum(level + states[:, WEEKDAYS + weekday], np.log(_LARGEST_MEAN))
+        yield noisy(np.exp(log_means), models.dispersion, rng)
+
+
+def bare_counts(
+    means: Float[np.ndarray, "draw horizon"],
+    dispersions: Float[np.ndarray, " draw"],
+    rng: np.random.Generator,
+) -> Iterator[Paths]:
+    """Each coming period's counts, around the curves as they were fitted."""
+    paths = max(PATHS, 5 * len(means))
+    for column in means.T:
+        yield noisy(np.resize(column, paths), np.resize(dispersions, paths), rng)
+
+
+def noisy(means: Paths, dispersions: Paths, rng: np.random.Generator) -> Paths:
+    sizes = 1 / np.maximum(dispersions, 1e-12)
+    rates = np.minimum(means * rng.standard_gamma(sizes) / sizes, _LARGEST_MEAN)
+    return rng.poisson(rates).astype(float)
+
+
+def capped_quantiles(
+    counts: Iterable[Paths], so_far: float, ceiling: float
+) -> dict[str, Float[np.ndarray, "horizon level"]]:
+    """Both targets, from paths that stop when their running total reaches the ceiling."""
+    totals = np.minimum(so_far + np.cumsum(list(counts), axis=0), np.floor(ceiling))
+    return {
+        "cases": path_quantiles(np.diff(totals, axis=0, prepend=so_far).T),
+        "cumulative_cases": path_quantiles(totals.T),
+    }

@@ -1,0 +1,92 @@
+"""One region as the arrays that the Richards model computes with."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Scalar
+
+from jaxepi.data import InputError, Series
+from jaxepi.inference.design import design
+from jaxepi.numerics.padding import pad
+
+_SHORTEST = 32
+
+
+class Prepared(eqx.Module):
+    """Arrays by period are padded. Time is in periods.
+
+    Attributes:
+        counts: what the likelihood is about, NaN where unobserved.
+        start, span: the times at which the first period begins and the last one ends.
+        total: the cases of these periods; under the report's conventions, the last running total.
+        first: a typical count at the beginning.
+        ceiling: the largest final size.
+        sampling: 1 under NUTS and 0 under maximum likelihood.
+        terms, steps, labels: the growth formula's columns other than the intercept.
+    """
+
+    counts: Float[np.ndarray, " period"]
+    start: Float[np.ndarray, ""]
+    span: Float[np.ndarray, ""]
+    total: Float[np.ndarray, ""]
+    first: Float[np.ndarray, ""]
+    ceiling: Float[np.ndarray, ""]
+    sampling: Float[np.ndarray, ""]
+    terms: Float[np.ndarray, "period term"]
+    steps: Float[np.ndarray, " term"]
+    labels: tuple[str, ...] = eqx.field(static=True)
+
+
+class Clock(NamedTuple):
+    """The time that the curve feels, which runs faster when the growth rate is higher.
+
+    It is scaled to agree with the calendar at the end of the data, so that the formula's
+    coefficients move growth between periods and leave the total alone.
+
+    Attributes:
+        times: its reading at the edges of the periods.
+        speeds: its speed in each period.
+        base_speed: its speed where every term of the formula is zero.
+    """
+
+    times: Float[Array, " period+1"]
+    speeds: Float[Array, " period"]
+    base_speed: Scalar
+
+
+def assemble(
+    series: Series,
+    counts: Float[np.ndarray, " period"],
+    formula: str,
+    horizon: int,
+    *,
+    total: float,
+    first: float,
+    ceiling: float,
+    start: float = 0.0,
+) -> Prepared:
+    """Pad to a power of two with room for `horizon`: compiling costs far more than padding."""
+    length = max(_SHORTEST, 1 << (len(series) + horizon - 1).bit_length())
+    terms, steps, labels = np.zeros((length, 0)), np.zeros(0), ()  # type: ignore[var-annotated]
+    if formula != "1":
+        built = design(formula, series, horizon)
+        if built.labels[:1] != ("Intercept",):
+            raise InputError(f"The growth formula {formula!r} needs its intercept.")
+        terms, labels = pad(built.matrix[:, 1:], length, 0.0), built.labels[1:]  # type: ignore[assignment]
+        spread = built.matrix[: len(series), 1:].std(axis=0)
+        steps = 1 / np.where(spread > 0, spread, 1.0)
+    scalars = (start, start + len(series), total, first, ceiling, 1.0)
+    start_, span, total_, first_, ceiling_, sampling = (np.asarray(x, float) for x in scalars)
+    padded = pad(counts, length)
+    return Prepared(padded, start_, span, total_, first_, ceiling_, sampling, terms, steps, labels)
+
+
+def clock(data: Prepared, effects: Float[Array, " term"] | None) -> Clock:
+    edges = data.start + jnp.arange(len(data.counts) + 1)
+    if effects is None:
+        return Clock(edges, jnp.ones(len(data.counts)), jnp.ones(()))
+    speeds = jnp.exp(data.terms @ effects)
+    base_speed = data.span / jnp.sum(jnp.where(edges[1:] <= data.span, speeds, 0.0))
+    return Clock(base_speed * jnp.append(0.0, jnp.cumsum(speeds)), base_speed * speeds, base_speed)

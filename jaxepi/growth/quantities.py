@@ -1,0 +1,58 @@
+"""What is reported about a curve, whichever coordinates it was fitted in."""
+
+import jax.numpy as jnp
+from jaxtyping import Scalar
+
+from jaxepi.growth.curve import (
+    Curve,
+    growth_per_case,
+    increments,
+    log_totals,
+    peak_log_distance,
+    time_to,
+)
+from jaxepi.growth.prepared import Clock, Prepared, clock
+from jaxepi.growth.solver import log_distances
+from jaxepi.inference import Quantity, Values
+
+
+def curve_quantities(
+    curve: Curve, values: Values, data: Prepared, gompertz: bool
+) -> dict[str, Quantity]:
+    """The rows of `estimates.csv`."""
+    time = clock(data, values.get("growth_effect"))
+    rate = curve.rate * time.base_speed
+    log_initial = curve.log_final_size - jnp.exp(curve.log_gap)
+    quantities = {"growth_rate": Quantity(rate if gompertz else rate / curve.shape, "log")}
+    for index, label in enumerate(data.labels):
+        quantities[f"growth_rate[{label}]"] = Quantity(values["growth_effect"][index])
+    quantities["final_size"] = Quantity(jnp.exp(curve.log_final_size), "log")
+    quantities["shape"] = Quantity(jnp.zeros(())) if gompertz else Quantity(curve.shape, "log")
+    if curve.deceleration is not None:
+        quantities["deceleration"] = Quantity(curve.deceleration, "logit")
+    return quantities | {
+        "dispersion": Quantity(values["dispersion"], "log"),
+        "initial_size": Quantity(jnp.exp(log_initial), "log"),
+        "initial_growth_rate": Quantity(
+            time.speeds[0] * growth_per_case(curve, log_initial), "log"
+        ),
+        "peak_time": Quantity(_peak(curve, data, time) + 0.5 - data.span),
+    }
+
+
+def _peak(curve: Curve, data: Prepared, time: Clock) -> Scalar:
+    """When the expected counts are highest.
+
+    A rate that changes can put that anywhere, so the best fitted period competes with the
+    curve's own peak, reached at the last period's rate.
+    """
+    natural = time_to(curve, peak_log_distance(curve))
+    if not data.labels:
+        return natural
+    fitted = jnp.arange(len(data.counts)) < data.span
+    means = jnp.where(fitted, increments(curve, log_distances(curve, time.times)), 0.0)
+    speed = time.speeds[jnp.sum(fitted) - 1]
+    log_total = log_totals(curve, peak_log_distance(curve))
+    height = speed * jnp.exp(log_total) * growth_per_case(curve, log_total)
+    to_come = (natural > data.span) & (height > jnp.max(means))
+    return jnp.where(to_come, data.span + (natural - data.span) / speed, jnp.argmax(means) + 0.5)

@@ -1,0 +1,101 @@
+"""The peak's dates, and the verdicts that are particular to a growth curve."""
+
+import numpy as np
+
+from jaxepi.data import Series
+from jaxepi.growth.coordinates import SHAPE_LIMITS
+from jaxepi.growth.waves import find_trough
+from jaxepi.inference import Fit, FitOptions
+from jaxepi.inference.problem import quantities_at
+from jaxepi.results import Estimate, RegionFit, Table
+
+_LAST_DAY = 36_525
+"""A peak further off than a century gets no date."""
+_RUNAWAY = 1000
+"""Growth by this factor within the horizon earns a warning."""
+
+
+def complete_intervals(fit: Fit, capped: bool) -> None:
+    """Replace the intervals that the curvature at an optimum cannot give."""
+    estimates, problem = fit.outcome.estimates, fit.problem
+    size, peak = estimates["final_size"], estimates["peak_time"]
+    if problem.data.labels or not peak.upper < 0:
+        # Before the peak its date is as skewed as the final size, whose profile the draws follow.
+        column = list(problem.scales).index("peak_time")
+        draws = np.asarray(quantities_at(problem, fit.draws))[:, column]
+        lower, upper = np.nanquantile(draws, [0.025, 0.975])
+        upper = np.inf if np.isinf(size.upper) and upper > 0 else upper
+        estimates["peak_time"] = Estimate(
+            peak.estimate, min(lower, peak.estimate), max(upper, peak.estimate)
+        )
+    if capped and size.upper > problem.data.ceiling:
+        estimates["final_size"] = size._replace(upper=float(problem.data.ceiling))
+    if "shape" not in fit.values:
+        return
+    shape = estimates["shape"].estimate
+    if shape < 1.1 * SHAPE_LIMITS[0]:
+        estimates |= {n: Estimate(estimates[n].estimate) for n in ("shape", "growth_rate")}
+        fit.outcome.notes.append(
+            "The curve is at its Gompertz limit, where the data fix only growth_rate times shape: "
+            "read initial_growth_rate instead."
+        )
+    elif shape > 0.99 * SHAPE_LIMITS[1]:
+        estimates["shape"] = Estimate(shape)
+        fit.outcome.notes.append("The shape is at its upper limit: growth stops abruptly.")
+
+
+def peak_dates(peak: Estimate, series: Series) -> Table:
+    """The period of the peak, with its limits. One that is unbounded is blank."""
+    periods, days = np.round(np.array(peak[:3])), series.spacing.days
+    dated = np.abs(periods) * (days or 1) < _LAST_DAY
+    if days is None:
+        dates = np.where(dated, series.dates[-1] + periods * series.spacing.step, np.nan)
+    else:
+        offsets = np.round(np.where(dated, periods, 0) * days).astype(int)
+        dates = np.where(dated, series.dates[-1] + offsets, np.datetime64("NaT"))
+    return dict(zip(("estimate", "lower", "upper"), dates[:, None], strict=True))
+
+
+def judge_peak(outcome: RegionFit, part: Series, options: FitOptions) -> None:
+    """The final size is known only from a curve that was seen both to rise and to fall."""
+    peak = outcome.estimates["peak_time"]
+    if not peak.upper < 0:
+        prior = "the prior" if options.method == "nuts" else "the prior choice of curve"
+        source = "the outside evidence" if options.evidence else prior
+        outcome.concerns.insert(
+            0,
+            f"The counts are not clearly past their peak, so the final size and the peak date are "
+            f"set by {source}, not by the data. Rely on short forecasts only.",
+        )
+    elif peak.estimate < 1 - len(part):
+        outcome.concerns.insert(
+            0,
+            "The counts fall from the first period, so the final size rests on a rise that was "
+            "not seen. Fit from an earlier date.",
+        )
+
+
+def judge_waves(outcome: RegionFit, part: Series) -> None:
+    fitted = outcome.series["fitted"].estimate[: len(part)]
+    if (trough := find_trough(part, fitted)) is not None:
+        outcome.concerns.insert(
+            0,
+            f"The counts rise again after {part.dates[trough]}: one curve cannot follow a second "
+            "wave, so its final size and peak mislead. Fit each wave with --start and --end.",
+        )
+
+
+def judge_horizon(outcome: RegionFit, part: Series, horizon: int, ceiling: float) -> None:
+    """Warn when the latest growth, kept up over the horizon, would run away."""
+    if not horizon:
+        return
+    before, last = outcome.series["fitted"].estimate[len(part) - 2 : len(part)]
+    if not last > before > 0:
+        return
+    growth = np.log(last / before)
+    if growth * horizon > np.log(min(_RUNAWAY, ceiling / last / horizon)):
+        outcome.concerns.append(
+            f"Counts that double every {np.log(2) / growth:.2g} periods cannot keep it up for "
+            f"{horizon}: the far forecast is an extrapolation, capped at {ceiling:,.0f} cases in "
+            "all. Shorten the horizon; --population sets the cap."
+        )
