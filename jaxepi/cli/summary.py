@@ -3,7 +3,7 @@
 import numpy as np
 from rich import box
 from rich.console import Console
-from rich.table import Table
+from rich.table import Column, Table
 
 from jaxepi.cli.console import note, plain
 from jaxepi.report.phrases import number
@@ -19,7 +19,7 @@ def print_summary(result: ResultTables, parameters: tuple[str, ...]) -> None:
     rows = result.estimates[result.estimates["parameter"].isin(parameters)]
     cells = {(row[0], row[1]): _cell(*row[2:5]) for row in rows.itertuples(index=False)}
     shown = [name for name in parameters if name in set(rows["parameter"])]
-    table = Table("region", "status", *(plain(name) for name in shown), box=box.SIMPLE_HEAD)  # type: ignore[arg-type]
+    table = Table("region", "status", *(Column(plain(name)) for name in shown), box=box.SIMPLE_HEAD)
     regions = result.regions
     for region, status in regions[["region", "status"]].head(_MAX_ROWS).itertuples(index=False):
         figures = (cells.get((region, name), "") for name in shown)

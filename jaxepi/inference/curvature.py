@@ -81,9 +81,12 @@ class Curvature:
         total = np.maximum(np.linalg.norm(slopes, axis=1), 1e-3)
         return np.linalg.norm(slopes @ directions, axis=1) / total
 
-    def search_basis(self, extra: Matrix | float = 0.0) -> Matrix:
-        """Directions of unit curvature for the optimiser, none longer than two typical steps."""
-        free = np.flatnonzero(self.steps)
+    def search_basis(self, extra: Matrix | float = 0.0, free: np.ndarray | bool = True) -> Matrix:
+        """Directions of unit curvature for the optimiser, none longer than two typical steps.
+
+        `extra` is added to the Hessian, and coordinates that are not `free` are held.
+        """
+        free = np.flatnonzero(self.steps * free)
         steps = self.steps[free]
         scaled = (self.hessian + extra)[np.ix_(free, free)] * np.outer(steps, steps)
         strengths, directions = np.linalg.eigh(scaled)

@@ -34,7 +34,7 @@ class AbstractLikelihoodModel(AbstractModel):
         priors: NumPyro distributions, or text such as "Beta(2, 2)", in place of the model's own.
 
     Class attributes:
-        also_profiled: quantities that get a one-sided profile interval when they are on a limit.
+        also_profiled: quantities that get a profile interval when they are on or near a limit.
         evidence_targets: the names that outside evidence may use, and the quantity each pins.
         advice: what would help when the data do not identify a headline.
         min_periods: the fewest observed periods worth fitting.

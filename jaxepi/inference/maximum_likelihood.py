@@ -22,7 +22,7 @@ _LIMIT_TOLERANCE = 0.02
 
 
 def maximise(problem: Problem, options: FitOptions) -> Fit:
-    """Fit `problem`, with profile intervals for the headline and for quantities on a limit."""
+    """Fit `problem`, with profile intervals for the headline and for quantities near a limit."""
     found = search(problem)
     for remaining in reversed(range(_RESTARTS)):
         best, curvature = polish(found.problem, found.optima[0])
@@ -62,11 +62,14 @@ def _resume(found: Search, point: np.ndarray) -> Search:
 
 def _profiles(found: Search, curvature: Curvature) -> dict[str, tuple[Arm, Arm]]:
     problem, best = found.problem, found.optima[0]
-    on_boundary = dict(zip(problem.scales, curvature.on_boundary, strict=True))
+    # On a log or logit scale, a large standard error means that the limit is within reach.
+    unsure = curvature.on_boundary | (curvature.std_errors > 1)
+    near_limit = dict(zip(problem.scales, unsure, strict=True))
     return {
         name: (_arm(problem, best, curvature, name, -1), _arm(problem, best, curvature, name, 1))
         for name in problem.profiled
-        if name in problem.model.headlines or on_boundary[name]
+        if name in problem.model.headlines
+        or (name in problem.model.also_profiled and near_limit[name])
     }
 
 

@@ -30,6 +30,9 @@ class AbstractModel(eqx.Module):
     whole_counts: ClassVar[bool] = True
     formula_fields: ClassVar[tuple[str, ...]] = ()
 
+    # Equinox wraps each method lookup in a pytree, which doubles a region's interpreter time.
+    __getattribute__ = object.__getattribute__
+
     def check(self, counts: Counts, options: FitOptions) -> None:
         """Raise `InputError` for input or options that are unusable as a whole."""
         name = type(self).__name__

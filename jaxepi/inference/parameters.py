@@ -1,9 +1,9 @@
 """Declare parameters once, and map them to the flat vector that is optimised or sampled."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -50,10 +50,12 @@ class Quantity(NamedTuple):
     scale: Scale = "linear"
 
 
-class Layout(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Layout:
     """Where each parameter sits in the flat vector, and its limits (infinite where absent)."""
 
-    declared: tuple[tuple[str, tuple[str, ...] | None], ...] = eqx.field(static=True)
+    declared: tuple[tuple[str, tuple[str, ...] | None], ...] = field(metadata={"static": True})
     lower: Float[Array, " coordinate"]
     upper: Float[Array, " coordinate"]
     step: Float[Array, " coordinate"]

@@ -1,10 +1,9 @@
 """A model and one region's data, seen as functions of the flat parameter vector."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -23,7 +22,9 @@ if TYPE_CHECKING:
 _SLOTS = 256
 
 
-class Anchors(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Anchors:
     """Normal terms on the model's profiled quantities. Zero precision turns a term off.
 
     Outside evidence and profile intervals both use them, so neither needs a program of its own.
@@ -44,7 +45,9 @@ class Anchors(eqx.Module):
         return 0.5 * (self.precision * (scaled - self.centre) ** 2).sum(axis=-1)
 
 
-class Problem(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Problem:
     """What the optimiser and the sampler work on.
 
     Attributes:
@@ -56,8 +59,8 @@ class Problem(eqx.Module):
     data: Any
     layout: Layout
     anchors: Anchors
-    quantity_scales: tuple[tuple[str, Scale], ...] = eqx.field(static=True)
-    bayesian: bool = eqx.field(static=True)
+    quantity_scales: tuple[tuple[str, Scale], ...] = field(metadata={"static": True})
+    bayesian: bool = field(metadata={"static": True})
 
     @property
     def scales(self) -> dict[str, Scale]:

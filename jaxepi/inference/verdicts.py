@@ -89,8 +89,8 @@ def judge_headline(fit: Fit, evidence: Iterable[Evidence]) -> None:
         spread = scale != "linear" and not upper < _RIDGE_FACTOR * lower
         if spread or not np.isfinite([lower, upper]).all():
             outcome.concerns.append(
-                f"The likelihood has a ridge: {_words(name)} anywhere from {lower:.2g} to "
-                f"{upper:.2g} fits the data."
+                f"The likelihood has a ridge: the data do not pin {_words(name)} down between "
+                f"{lower:.2g} and {upper:.2g}."
             )
             if not any(problem.model.advice in concern for concern in outcome.concerns):
                 outcome.concerns.append(problem.model.advice)

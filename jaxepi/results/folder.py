@@ -13,7 +13,7 @@ import pandas as pd
 from jaxepi.data import STREAMS, Counts, InputError, Repair, Series, Spacing
 from jaxepi.results.csv_tables import read_table, write_table
 from jaxepi.results.posterior import read_posterior, write_posterior
-from jaxepi.results.replacement import MANIFEST, replacing
+from jaxepi.results.replacement import MANIFEST, finish_replacement, replacing
 from jaxepi.results.tables import ResultTables
 
 FORMAT_VERSION = 1
@@ -77,6 +77,7 @@ def write_folder(
 
 def read_folder(folder: Path) -> ResultTables:
     """Read a folder that this release, or an earlier one, wrote."""
+    finish_replacement(folder)
     if not (folder / MANIFEST).is_file():
         raise InputError(f"{folder} is not a jaxepi result: it has no {MANIFEST}.")
     try:

@@ -5,7 +5,7 @@ operand into blocks and shifting the other gives the exact sum at the speed of a
 """
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxepi.numerics.filtering.spaces import Space
@@ -16,27 +16,25 @@ def block_size(length: int) -> int:
     return max(4, 1 << (length.bit_length() - 1) // 2)
 
 
-def padded(space: Space, values: Array, before: int, after: int) -> Array:
-    """`values` with impossible entries on each side of its last axis."""
-    widths = [(0, 0)] * (values.ndim - 1) + [(before, after)]
-    return jnp.pad(values, widths, constant_values=space.zero)
-
-
 def strided_rows(
-    values: Float[Array, " n"], first: int, stride: int, rows: int, width: int
+    values: Float[Array, " n"], stride: int, rows: int, width: int
 ) -> Float[Array, "rows width"]:
-    """Row r is `values[first + r * stride:][:width]`."""
-    starts = first + stride * jnp.arange(rows)
+    """Row r is `values[r * stride:][:width]`."""
+    starts = stride * np.arange(rows)
     return jax.vmap(lambda start: jax.lax.dynamic_slice(values, (start,), (width,)))(starts)
 
 
 def correlate(
-    space: Space, long: Float[Array, " m+n-1"], short: Float[Array, " m"]
+    space: Space,
+    long: Float[Array, " m+n-1"],
+    short: Float[Array, " m"],
+    margins: tuple[int, int] = (0, 0),
 ) -> Float[Array, " n"]:
-    """Entry j is the sum over i of `long[j + i] * short[i]`."""
-    outputs = len(long) - len(short) + 1
+    """Entry j is the sum over i of `long[j + i] * short[i]`, once `long` has zeros as `margins`."""
+    outputs = len(long) + sum(margins) - len(short) + 1
     block = block_size(outputs)
-    blocks, width = -(-outputs // block), len(short) + block
-    long = padded(space, long, 0, blocks * block - outputs + 1)
-    shifts = strided_rows(padded(space, short, block, block), block, -1, block, width)
-    return space.inner(strided_rows(long, 0, block, blocks, width), shifts).ravel()[:outputs]
+    blocks, width = -(-outputs // block), len(short) + block - 1
+    long = space.pad(long, margins[0], margins[1] + blocks * block - outputs)
+    shifts = strided_rows(space.pad(short, block - 1, block - 1), 1, width, block)
+    backwards = space.product(strided_rows(long, block, blocks, width), shifts)
+    return backwards[:, ::-1].ravel()[:outputs]

@@ -65,6 +65,13 @@ def base_parents(chain: Chain, windows: Windows) -> Int[Array, " period"]:
     return previous(windows.states - removed(chain))
 
 
+def arrival_means(chain: Chain, states: States, windows: Windows) -> Float[Array, " period"]:
+    """The arrivals, with the births to the parents below a moving window."""
+    if chain.offspring.births is None or not states.moving:
+        return chain.arrivals
+    return chain.arrivals + chain.offspring.births * base_parents(chain, windows)
+
+
 def hidden_counts(chain: Chain, states: States, windows: Windows) -> Int[Array, "#period state"]:
     """The count of each state. A spike comes last."""
     counts, extra = windows.states[:, None] + jnp.arange(states.width), spikes(chain, states)
@@ -101,7 +108,7 @@ def log_tables(chain: Chain, states: States, windows: Windows) -> LogTables:
     counter, width, offspring = states.counter, states.width, chain.offspring
     counts = hidden_counts(chain, states, windows)
     weights = chain.reports.log_weights(counts, counter)
-    mean = chain.arrivals
+    mean = arrival_means(chain, states, windows)
     first = 0 if is_causal(chain, states) else 1 - width
     offsets = (windows.states[:, None] - windows.successors)[..., None]
     differences = offsets + jnp.arange(first, width)
@@ -110,7 +117,6 @@ def log_tables(chain: Chain, states: States, windows: Windows) -> LogTables:
         return LogTables(jnp.where(counts <= states.max_count, weights, -jnp.inf), arrivals)
 
     base, survival = base_parents(chain, windows), jnp.reshape(offspring.survival, (-1, 1))
-    mean = mean if offspring.births is None else mean + offspring.births * base
     kept = windows.successors[:, :1] + jnp.arange(1 - offspring.successor_width(states), width)
     tables = LogTables(
         weights,

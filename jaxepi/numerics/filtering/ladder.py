@@ -42,5 +42,12 @@ def wider(states: States) -> States:
     return States(width, np.asarray(width - 1))
 
 
+def affordable(states: States, ceiling: float) -> bool:
+    """Whether to fit with `states` when hidden counts above `ceiling` are not worth pursuing."""
+    if states.moving:
+        return states.width <= min(WIDEST_WINDOW, 2 * _WINDOW_DEVIATIONS * np.sqrt(ceiling))
+    return states.width <= min(2 * LARGEST_FIXED, ceiling)
+
+
 def _power_of_two(size: float, smallest: int) -> int:
     return max(smallest, 1 << (int(np.ceil(size)) - 1).bit_length())

@@ -7,8 +7,9 @@ differentiated through the passes. Hessians differentiate the posterior itself, 
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, Scalar
+from jaxtyping import Array, ArrayLike, Float, Int, Scalar
 
 from jaxepi.numerics.filtering import grid
 from jaxepi.numerics.filtering.chain import Chain, States
@@ -27,20 +28,27 @@ class Smoothed(NamedTuple):
     def mean(self) -> Float[Array, " period"]:
         return (self.counts * self.probabilities).sum(axis=-1)
 
-    def quantile(self, level: float) -> Int[Array, " period"]:
+    def quantile(self, level: ArrayLike) -> Int[Array, " period"]:
         """The smallest count whose cumulative probability reaches `level`, in each period."""
-        order = jnp.argsort(self.counts, axis=-1)
-        cumulative = jnp.cumsum(jnp.take_along_axis(self.probabilities, order, -1), axis=-1)
-        position = jnp.argmax(cumulative >= level, axis=-1, keepdims=True)
-        return jnp.take_along_axis(self.counts, jnp.take_along_axis(order, position, -1), -1)[
-            ..., 0
-        ]
+        # Every state but the last, which may be a spike, is in order: no sort is needed.
+        counts, spike = self.counts[:, :-1], self.counts[:, -1]
+        regular, extra = self.probabilities[:, :-1], self.probabilities[:, -1]
+        cumulative = jnp.cumsum(regular, axis=-1) + extra[:, None] * (spike[:, None] <= counts)
+        position = jax.vmap(lambda row: jnp.searchsorted(row, level))(cumulative)
+        first = jnp.where(
+            position < counts.shape[1], counts[:, 0] + position, jnp.max(self.counts, -1)
+        )
+        at_spike = extra + jnp.sum(regular * (counts <= spike[:, None]), axis=-1)
+        return jnp.where(at_spike >= level, jnp.minimum(first, spike), first)
 
 
 def smooth(chain: Chain, states: States) -> Smoothed:
     """The law of each period's hidden count given all the data."""
     require_float64()
-    found, windows = posterior(chain, states)
+    return as_smoothed(chain, states, *posterior(chain, states))
+
+
+def as_smoothed(chain: Chain, states: States, found: Posterior, windows: grid.Windows) -> Smoothed:
     counts = jnp.broadcast_to(grid.hidden_counts(chain, states, windows), found.states.shape)
     return Smoothed(counts, found.states, found.log_likelihood)
 
@@ -73,7 +81,7 @@ def _fisher_identity(primals: tuple[Chain, States], tangents: Any) -> tuple[Scal
 def _expected_log_joint(
     chain: Chain, states: States, windows: grid.Windows, found: Posterior
 ) -> Scalar:
-    """The complete-data log-likelihood under `found`, less the terms without parameters."""
+    """A function with the slope of the complete-data log-likelihood under `found`."""
 
     def expected(law: Array, log_values: Array) -> Scalar:
         return jnp.sum(law * jnp.where(log_values > -jnp.inf, log_values, 0.0))
@@ -82,10 +90,16 @@ def _expected_log_joint(
         return jnp.log(jnp.where(value > 0, value, 1.0))
 
     tables, flows, offspring = grid.log_tables(chain, states, windows), found.flows, chain.offspring
-    arrivals = tables.arrivals
-    if tables.spike_arrivals is not None:
-        arrivals = jnp.concatenate([arrivals, tables.spike_arrivals], axis=-1)
     real = jnp.arange(len(chain.arrivals)) < real_periods(chain)
+    if chain.dispersion is None:
+        # This has the slope of E[W] log(mean) - mean, and keeps it at a mean of zero.
+        mean = grid.arrival_means(chain, states, windows)
+        arriving = jnp.sum((flows.arrivals - real) * mean)
+    else:
+        kernels = [
+            kernel for kernel in (tables.arrivals, tables.spike_arrivals) if kernel is not None
+        ]
+        arriving = expected(flows.arrivals, jnp.concatenate(kernels, axis=-1))
     means = jnp.sum(found.states * grid.hidden_counts(chain, states, windows), axis=-1)
     parents = real * grid.previous(means - grid.removed(chain))
     successors = windows.successors[..., None] + jnp.arange(states.width)
@@ -95,4 +109,4 @@ def _expected_log_joint(
     if offspring.births is not None:
         within = real * (parents - grid.base_parents(chain, windows))
         fates += flows.births * log_of(offspring.births) - offspring.births * within
-    return expected(found.states, tables.weights) + expected(flows.arrivals, arrivals) + fates.sum()
+    return expected(found.states, tables.weights) + arriving + fates.sum()

@@ -55,16 +55,22 @@ def posterior(chain: Chain, states: States) -> tuple[Posterior, Windows]:
         found = _certified(chain, states, windows)
         return moves + 1, found, windows, *_recentred(chain, states, windows, found)
 
-    shapes = jax.eval_shape(
-        lambda: _forward_backward(Scaled(), chain, states, log_tables(chain, states, windows))[0]
-    )
-    blank = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)
+    blank = _blank(chain, states, log_tables(chain, states, windows))
     _, found, windows, _, _ = jax.lax.while_loop(
         lambda search: search[-1] & (search[0] < _MAX_MOVES),
         move,
         (0, blank, windows, windows, jnp.asarray(True)),
     )
     return found, windows
+
+
+def _blank(chain: Chain, states: States, tables: LogTables) -> Posterior:
+    length, lanes, differences = tables.arrivals.shape
+    law = () if chain.dispersion is None else (lanes, differences + (lanes - 1) * states.width)
+    flows = Flow(
+        jnp.zeros((length, lanes, states.width)), jnp.zeros((length, *law)), jnp.zeros(length)
+    )
+    return Posterior(jnp.zeros(()), jnp.zeros_like(tables.weights), flows, jnp.asarray(True))
 
 
 def _certified(chain: Chain, states: States, windows: Windows) -> Posterior:
@@ -112,8 +118,7 @@ def _forward_backward(
         )
         return message, log_scale + scale, records
 
-    differences = tables.arrivals.shape[-1] + (step.lanes - 1) * states.width
-    flows = Flow(by_lane, jnp.zeros((length, step.lanes, differences)), jnp.zeros(length))
+    flows = _blank(chain, states, tables).flows
     message, upper, (smoothed, flows) = jax.lax.fori_loop(
         0, periods, backward, (jnp.full(size, space.one), 0.0, (jnp.zeros((length, size)), flows))
     )

@@ -32,18 +32,39 @@ class Scaled:
         """The inner product of every row of `left` with every row of `right`."""
         return left @ right.T
 
+    def product(self, left: Float[Array, "m k"], right: Float[Array, "k n"]) -> Float[Array, "m n"]:
+        return self.inner(left, right.T)
+
     def total(self, values: Float[Array, "k n"]) -> Float[Array, " n"]:
         # XLA's matrix-vector product is several times faster than its reduction over rows.
         return jnp.ones(len(values)) @ values
 
+    def pad(self, values: Float[Array, " n"], before: int, after: int) -> Array:
+        """`values` with impossible entries on each side.
+
+        XLA would fuse a bare `jnp.pad` into the copy that follows, which then tests every index
+        and runs five times slower. It cannot fuse out of a branch, so the padding happens in one.
+        """
+        if not before + after:
+            return values
+        return jax.lax.cond(
+            jnp.isnan(values[0]),
+            lambda: jnp.full(before + len(values) + after, jnp.nan),
+            lambda: jnp.pad(values, (before, after)),
+        )
+
     def rescale(self, values: Array) -> tuple[Array, Scalar]:
         """`values` with a largest entry of one, and the log of the constant taken out."""
-        largest = jax.lax.stop_gradient(jnp.maximum(jnp.max(values), 1e-300))
+        largest = _largest(values)
         return values * (1 / largest), jnp.log(largest)
+
+    def plain(self, values: Array, like: Array) -> Array:
+        """Plain numbers, in units of the largest entry of `like`."""
+        return values * (1 / _largest(like))
 
     def shares(self, values: Array) -> Array:
         """Plain probabilities in proportion to `values`; all zero if `values` is."""
-        scaled, _ = self.rescale(values)
+        scaled = self.plain(values, like=values)
         total = jnp.sum(scaled)
         return scaled / jnp.where(total > 0, total, 1.0)
 
@@ -77,18 +98,25 @@ class Logarithmic(Scaled):
     def total(self, values: Float[Array, "k n"]) -> Float[Array, " n"]:
         return log_sum_exp(values.T)
 
+    def pad(self, values: Float[Array, " n"], before: int, after: int) -> Array:
+        return jnp.pad(values, (before, after), constant_values=self.zero)
+
     def rescale(self, values: Array) -> tuple[Array, Scalar]:
         largest = finite_peak(values.ravel())
         return values - largest, largest
 
-    def shares(self, values: Array) -> Array:
-        return Scaled().shares(jnp.exp(self.rescale(values)[0]))
+    def plain(self, values: Array, like: Array) -> Array:
+        return jnp.exp(jnp.minimum(values - finite_peak(like.ravel()), 700.0))
 
     def round_up(self, values: Array) -> Array:
         return values
 
 
 Space = Scaled
+
+
+def _largest(values: Array) -> Scalar:
+    return jax.lax.stop_gradient(jnp.maximum(jnp.max(values), 1e-300))
 
 
 def finite_peak(log_values: Float[Array, "... n"]) -> Float[Array, "..."]:

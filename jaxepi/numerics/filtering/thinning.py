@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxepi.numerics.filtering.chain import AbstractOffspring
-from jaxepi.numerics.filtering.convolution import block_size, padded, strided_rows
+from jaxepi.numerics.filtering.convolution import block_size, strided_rows
 from jaxepi.numerics.filtering.counting import Counter
 from jaxepi.numerics.filtering.spaces import Space
 
@@ -39,16 +39,17 @@ class Thinning(AbstractOffspring):
         self, space: Space, tables: _Tables, period: Int[Array, ""], parents: Float[Array, " i"]
     ) -> Float[Array, " m"]:
         (blocks, width), block = tables.multiples.shape, len(tables.remainders)
-        parents = padded(space, parents, 0, blocks * block - len(parents)).reshape(blocks, block)
+        parents = space.pad(parents, 0, blocks * block - len(parents)).reshape(blocks, block)
         by_remainder = space.inner(space.inner(tables.remainders.T, parents), tables.multiples.T)
-        # Rows that are one entry too long for a reshape come out shifted by their index.
-        long_rows = padded(space, by_remainder, 0, block + 1).ravel()
-        return space.total(long_rows[: block * (width + block)].reshape(block, -1))[:width]
+        # Rows that are read one entry short come out shifted by their index. What wraps round
+        # from the row before is beyond the last multiple, and so is zero.
+        shifted = strided_rows(by_remainder.ravel(), width - 1, block, width)
+        return space.total(shifted)
 
     def pull(
         self, space: Space, tables: _Tables, period: Int[Array, ""], futures: Float[Array, "1 m"]
     ) -> Float[Array, "1 i"]:
         width, block = tables.multiples.shape[1], len(tables.remainders)
-        shifts = strided_rows(padded(space, futures[0], 0, block), 0, 1, block, width)
-        pulled = space.inner(space.inner(tables.multiples, shifts), tables.remainders)
+        shifts = strided_rows(space.pad(futures[0], 0, block), 1, width, block)
+        pulled = space.inner(space.product(tables.multiples, shifts), tables.remainders)
         return pulled.reshape(1, -1)[:, :width]

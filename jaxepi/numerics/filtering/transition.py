@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxepi.numerics.filtering.chain import Chain, States
-from jaxepi.numerics.filtering.convolution import correlate, padded
+from jaxepi.numerics.filtering.convolution import correlate
 from jaxepi.numerics.filtering.grid import LogTables, is_causal
 from jaxepi.numerics.filtering.spaces import Space, finite_peak
 
@@ -19,12 +19,13 @@ class Flow(NamedTuple):
 
     Attributes:
         successors: their law, by lane.
-        arrivals: their law, laid out like `LogTables.arrivals` and then `spike_arrivals`.
+        arrivals: their law, laid out like `LogTables.arrivals` and then `spike_arrivals`. When
+            they are Poisson, only their expected number as a multiple of their prior mean.
         births: the expected births to the parents within the window.
     """
 
     successors: Float[Array, "lane successor"]
-    arrivals: Float[Array, "lane difference"]
+    arrivals: Float[Array, "lane difference"] | Float[Array, ""]
     births: Float[Array, ""]
 
 
@@ -37,6 +38,9 @@ class Transition:
         self.weight_scales = finite_peak(log_tables.weights)
         log_tables = log_tables._replace(weights=log_tables.weights - self.weight_scales[:, None])
         self.tables: LogTables = jax.tree.map(space.lift, log_tables)
+        self.poisson = chain.dispersion is None
+        lead = ((0, 0), (0, 0), (self.width - 1 if self.causal else 0, 0))
+        self.kernels = jnp.pad(self.tables.arrivals, lead, constant_values=space.zero)
         self.lanes = log_tables.arrivals.shape[1]
         self.offspring_tables = self.offspring.tables(
             space, self.width, self.offspring.successor_width(states)
@@ -62,11 +66,9 @@ class Transition:
     ) -> Float[Array, " state"]:
         """The states that `successors` lead to, weighted by the period's reports."""
         space, tables = self.space, self.tables
-        after = correlate(space, self._kernel(period, 0), successors[0, ::-1])
+        after = self._slide_arrivals(period, 0, successors[0, ::-1])
         if tables.spike_arrivals is not None:
-            after = space.plus(
-                after, correlate(space, self._kernel(period, 1), successors[1, ::-1])
-            )
+            after = space.plus(after, self._slide_arrivals(period, 1, successors[1, ::-1]))
             spike = space.inner(
                 tables.spike_arrivals[period].reshape(1, -1), successors.reshape(1, -1)
             )
@@ -86,17 +88,17 @@ class Transition:
         """
         space, tables, width = self.space, self.tables, self.width
         lanes = range(self.lanes)
-        onward = jnp.stack(
-            [correlate(space, self._kernel(period, k), future[:width])[::-1] for k in lanes]
-        )
-        spread = padded(space, future[:width], 0 if self.causal else width - 1, width - 1)
-        pairs = jnp.stack([correlate(space, spread, successors[k]) for k in lanes])
-        arrivals = space.times(pairs, tables.arrivals[period])
+        onward = jnp.stack([self._slide_arrivals(period, k, future[:width])[::-1] for k in lanes])
         if tables.spike_arrivals is not None:
-            to_spike = space.times(tables.spike_arrivals[period], future[-1])
-            onward = space.plus(onward, to_spike)
-            arrivals = jnp.hstack([arrivals, space.times(to_spike, successors)])
+            onward = space.plus(onward, space.times(tables.spike_arrivals[period], future[-1]))
         onward = space.round_up(onward)
+        if self.poisson:
+            # E[W; a total of m] = mean * P(a total of m - 1), for any Poisson term W in a sum.
+            arrivals = self._ratio(
+                space.times(successors, self._next(onward)), space.times(successors, onward)
+            )
+        else:
+            arrivals = self._arrival_law(period, future, successors)
 
         lane = onward[0]
         if tables.base_survivors is not None:
@@ -105,7 +107,7 @@ class Transition:
         if tables.spike_survivors is not None:
             spike = space.inner(tables.spike_survivors[period][None], onward[1:])
             message = jnp.concatenate([message, spike[0]])
-        flow = Flow(space.shares(space.times(successors, onward)), space.shares(arrivals), births)
+        flow = Flow(space.shares(space.times(successors, onward)), arrivals, births)
         return space.round_up(message), flow
 
     def _pull(
@@ -115,15 +117,40 @@ class Transition:
         if offspring.births is None:
             message = offspring.pull(space, self.offspring_tables, period, future[None])
             return message[0], jnp.zeros(())
-        # E[births; m successors] = rate * i * g[i, m - 1], as for any Poisson term in a sum.
-        futures = jnp.stack([future, padded(space, future[1:], 0, 1)])
+        futures = jnp.stack([future, self._next(future)])
         messages = offspring.pull(space, self.offspring_tables, period, futures)
-        plain, shifted = space.shares(space.times(before, messages))
+        plain, shifted = space.times(before, messages)
         rate = offspring.births[period] if offspring.births.ndim else offspring.births
-        mass = jnp.sum(plain)
-        births = rate * (shifted @ jnp.arange(self.width)) / jnp.where(mass > 0, mass, 1.0)
-        return messages[0], births
+        return messages[0], rate * self._ratio(shifted, plain, jnp.arange(self.width))
 
-    def _kernel(self, period: Period, lane: int) -> Float[Array, " difference"]:
-        kernel = self.tables.arrivals[period, lane]
-        return padded(self.space, kernel, self.width - 1, 0) if self.causal else kernel
+    def _arrival_law(
+        self,
+        period: Period,
+        future: Float[Array, " state"],
+        successors: Float[Array, "lane successor"],
+    ) -> Float[Array, "lane difference"]:
+        space, tables, width = self.space, self.tables, self.width
+        margins = (0 if self.causal else width - 1, width - 1)
+        pairs = jnp.stack([correlate(space, future[:width], lane, margins) for lane in successors])
+        law = space.times(pairs, tables.arrivals[period])
+        if tables.spike_arrivals is not None:
+            to_spike = space.times(tables.spike_arrivals[period], future[-1])
+            law = jnp.hstack([law, space.times(to_spike, successors)])
+        return space.shares(law)
+
+    def _next(self, values: Array) -> Array:
+        """Each entry's successor on the last axis."""
+        return jnp.concatenate(
+            [values[..., 1:], jnp.full_like(values[..., :1], self.space.zero)], -1
+        )
+
+    def _ratio(self, above: Array, below: Array, weights: ArrayLike = 1.0) -> Float[Array, ""]:
+        """sum(weights * above) / sum(below) as a plain number, or 0 if `below` is all zero."""
+        above, below = self.space.plain(above, like=below), self.space.plain(below, like=below)
+        total = jnp.sum(below)
+        return jnp.sum(weights * above) / jnp.where(total > 0, total, 1.0)
+
+    def _slide_arrivals(
+        self, period: Period, lane: int, values: Float[Array, " state"]
+    ) -> Float[Array, " state"]:
+        return correlate(self.space, self.kernels[period, lane], values)

@@ -2,10 +2,11 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Int
+from jaxtyping import Array, Bool, Int
 
 from jaxepi.numerics.filtering import grid
 from jaxepi.numerics.filtering.chain import Chain, States
+from jaxepi.numerics.filtering.likelihood import Smoothed, as_smoothed
 from jaxepi.numerics.filtering.passes import posterior, real_periods, replace_if
 from jaxepi.numerics.filtering.spaces import Logarithmic, Scaled, Space
 from jaxepi.numerics.filtering.transition import Transition
@@ -18,13 +19,24 @@ def viterbi(chain: Chain, states: States, beam: int = 256) -> Int[Array, " perio
     Each period offers its `beam` most probable counts, so the search is exhaustive up to that
     width. Padding, and every period when the data are impossible, gets -1.
     """
+    return most_likely_path(chain, states, beam, jnp.asarray(True))[1]
+
+
+def most_likely_path(
+    chain: Chain, states: States, beam: int, wanted: Bool[Array, ""]
+) -> tuple[Smoothed, Int[Array, " period"]]:
+    """The smoothed counts, and the `viterbi` path if it is `wanted`, from one program."""
     require_float64()
     chain = jax.lax.stop_gradient(chain)
     found, windows = posterior(chain, states)
-    tables, periods = grid.log_tables(chain, states, windows), real_periods(chain)
+    tables, periods = grid.log_tables(chain, states, windows), wanted * real_periods(chain)
     length, size = found.states.shape
     beam = min(beam, size)
-    candidates = jnp.sort(jax.lax.top_k(found.states, beam)[1], axis=-1)
+    candidates = replace_if(
+        wanted & (beam < size),
+        lambda: jnp.sort(jax.lax.top_k(found.states, beam)[1], axis=-1),
+        jnp.tile(jnp.arange(beam, dtype=jnp.int32), (length, 1)),
+    )
 
     def search(space: Space) -> Int[Array, " period"]:
         step = Transition(space, chain, states, tables)
@@ -48,7 +60,7 @@ def viterbi(chain: Chain, states: States, beam: int = 256) -> Int[Array, " perio
         _, choices = jax.lax.scan(back, scores.argmax(), jnp.arange(length), reverse=True)
         return candidates[jnp.arange(length), choices]
 
-    chosen = replace_if(~found.scaled, lambda: search(Logarithmic()), search(Scaled()))
-    counts = jnp.broadcast_to(grid.hidden_counts(chain, states, windows), (length, size))
+    chosen = replace_if(wanted & ~found.scaled, lambda: search(Logarithmic()), search(Scaled()))
+    smoothed = as_smoothed(chain, states, found, windows)
     exists = (jnp.arange(length) < periods) & jnp.isfinite(found.log_likelihood)
-    return jnp.where(exists, counts[jnp.arange(length), chosen], -1)
+    return smoothed, jnp.where(exists, smoothed.counts[jnp.arange(length), chosen], -1)

@@ -1,0 +1,56 @@
+"""Corrected lethality, and reconstructed totals summed over regions."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from jaxepi.data import Counts, Series
+from jaxepi.results import Estimate, RegionFit, Table
+
+_PAIRINGS = 10
+
+
+def add_lethality(outcome: RegionFit, series: Series) -> None:
+    """Deaths over reported cases, and over true cases with that total's interval."""
+    if "deaths" not in series.counts or np.isnan(series.counts["deaths"]).all():
+        return
+    deaths, total = float(np.nansum(series.counts["deaths"])), outcome.estimates["true_total"]
+    outcome.estimates["reported_lethality"] = Estimate(deaths / np.nansum(series.cases))
+    outcome.estimates["lethality"] = Estimate(
+        deaths / total.estimate, deaths / total.upper, deaths / total.lower
+    )
+
+
+def summed(fits: Mapping[str, RegionFit], counts: Counts) -> dict[str, Table]:
+    """`totals.csv`: a row for all fitted regions, and one for the `ok` ones. Errors are independent."""
+    groups = {
+        "fitted": [region for region, fit in fits.items() if not fit.stopped],
+        "ok": [region for region, fit in fits.items() if fit.status == "ok"],
+    }
+    rows = [_row(name, regions, fits, counts) for name, regions in groups.items() if regions]
+    return {"totals": {column: [row[column] for row in rows] for column in rows[0]}} if rows else {}
+
+
+def _row(
+    name: str, regions: list[str], fits: Mapping[str, RegionFit], counts: Counts
+) -> dict[str, object]:
+    rng, estimates = np.random.default_rng(0), [fits[r].estimates["true_total"] for r in regions]
+    draws = sum(
+        rng.permutation(np.tile(fits[r].state["totals"], _PAIRINGS)) for r in sorted(regions)
+    )
+    total = sum(estimate.estimate for estimate in estimates)
+    lower, upper = np.quantile(draws, [0.025, 0.975])
+    reported = sum(float(np.nansum(counts[region].cases)) for region in regions)
+    row = {
+        "group": name,
+        "regions": len(regions),
+        "reported_total": reported,
+        "true_total": total,
+        "lower": min(lower, total),
+        "upper": max(upper, total) if all(np.isfinite(e.upper) for e in estimates) else np.inf,
+        "ascertainment": reported / total,
+    }
+    if "deaths" in counts.streams:
+        deaths = sum(float(np.nansum(counts[region].counts["deaths"])) for region in regions)
+        row |= {"reported_lethality": deaths / reported, "lethality": deaths / total}
+    return row

@@ -1,0 +1,46 @@
+"""The presentation of the hidden INAR model."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from jaxepi.report import drawing
+from jaxepi.report.phrases import with_interval
+from jaxepi.report.view import RegionView
+
+TITLE = "Missed cases"
+ASSUMPTIONS = (
+    "True cases follow a smooth wave, and each case leads to another in the next period with a "
+    "fixed probability.",
+    "Some periods are reported in full and the others in part. Cases that are missed in every "
+    "period leave no trace in the counts, so only outside evidence can reveal them.",
+    "A missed case is never reported later. Backlogs and weekend delays look like missed cases.",
+)
+
+
+def finding(view: RegionView) -> str:
+    estimates = view.estimates
+    text = (
+        f"About {with_interval(estimates['ascertainment'], percent=True)} of cases were reported: "
+        f"{np.nansum(view.input.cases):,.0f} out of {with_interval(estimates['true_total'])}."
+    )
+    if "lethality" in estimates:
+        text += (
+            f" Lethality is then {estimates['lethality'].estimate:.1%}, against "
+            f"{estimates['reported_lethality'].estimate:.1%} among reported cases."
+        )
+    return text
+
+
+def draw(view: RegionView) -> Figure:
+    figure, (counts, shares) = drawing.panels(2)
+    drawing.draw_band(counts, view.series("true_cases"), drawing.BLUE, "True cases")
+    path = view.series("most_likely_cases")
+    counts.plot(path["date"], path["estimate"], ":", color=drawing.GREEN, label="Most likely path")
+    drawing.draw_points(counts, view.series("reported"))
+    drawing.draw_forecast(counts, view.forecast("cases"))
+    drawing.finish(counts, "Reported and true cases", f"Cases per {view.input.spacing.label}")
+    shares.sharex(counts)
+    drawing.draw_band(shares, view.series("reporting"), drawing.BLUE, "Share reported")
+    shares.set_ylim(0, 1.02)
+    drawing.finish(shares, "Share of cases reported in an under-reported period", "Share")
+    return figure
