@@ -1,0 +1,190 @@
+"""The model that `jaxepi.fit` runs."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, Literal
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Float
+
+from jaxepi.data import Counts, InputError, Series
+from jaxepi.hazard import reporting
+from jaxepi.hazard.bootstrap import intervals
+from jaxepi.hazard.chain import ramp
+from jaxepi.hazard.fitting import MIN_BANDWIDTH, Pair, plan_fits, select
+from jaxepi.hazard.forecasting import RateSettings, draw_forecast, fit_chain, project
+from jaxepi.hazard.paper_fit import fit_as_published, with_observed_occupancy
+from jaxepi.hazard.ward import STREAMS, prepare_ward
+from jaxepi.inference import AbstractModel, FitOptions
+from jaxepi.inference.options import check_whole
+from jaxepi.results import QUANTILE_LEVELS, Band, RegionFit, Table
+
+_MAX_BANDWIDTH = 1e6
+_MAX_TRANSMISSION = 100
+_MIN_REPLICATES = 10
+
+
+def _numbers(values: Iterable[float] | None) -> Any:
+    """A tuple of floats, or the value as it is for `__check_init__` to refuse."""
+    try:
+        return values if values is None or isinstance(values, str) else tuple(map(float, values))
+    except (TypeError, ValueError):
+        return values
+
+
+class HospitalStay(AbstractModel):
+    """How long patients stay in hospital and how their stays end, from daily totals alone.
+
+    It needs occupancy, deaths and recoveries. Admissions are derived if they are absent, and
+    cases, if present, drive the forecast. Lengths are in periods of the series.
+
+    Attributes:
+        bandwidth: the kernel's half-widths (b_z, b_t) along entry date and day of stay. By
+            default it is chosen on held-out weeks.
+        max_stay: the longest stay with a hazard of its own; by default 90 days.
+        bootstrap: replicates behind the intervals, or 0 for none.
+        weekdays: whether to adjust daily data for the day of the week.
+        transmission: C, the multiple of today's infection rate reached at the forecast's end.
+        scenarios: further values of C, whose expected counts go in the table `scenarios`.
+        max_lag: the longest lag from a case to a later case or admission; by default 14 days.
+        lag_profile: relative weights of the lags 1, 2, ... between cases; by default flat.
+        infection_bandwidth, hospitalisation_bandwidth: those of the forecast's two rates.
+        conventions: "paper" for the published ones. See `HospitalStay.paper`.
+    """
+
+    bandwidth: Pair | None = eqx.field(default=None, converter=_numbers)
+    max_stay: int | None = None
+    bootstrap: int = 50
+    weekdays: bool = True
+    transmission: float = 1.0
+    scenarios: tuple[float, ...] = eqx.field(default=(), converter=_numbers)
+    max_lag: int | None = None
+    lag_profile: tuple[float, ...] | None = eqx.field(default=None, converter=_numbers)
+    infection_bandwidth: Pair | None = eqx.field(default=None, converter=_numbers)
+    hospitalisation_bandwidth: Pair | None = eqx.field(default=None, converter=_numbers)
+    conventions: Literal["default", "paper"] = "default"
+
+    streams: ClassVar[tuple[str, ...]] = STREAMS
+    headlines: ClassVar[tuple[str, ...]] = ("median_stay", "p_death")
+
+    @classmethod
+    def paper(cls, bandwidth: Pair | None = None, **settings: Any) -> "HospitalStay":
+        """The published conventions, at fixed bandwidths and without intervals.
+
+        The bandwidths default to (150, 150) for stays and admissions, and (5, 10) for infections.
+        """
+        fixed: dict[str, Any] = {"bootstrap": 0, "weekdays": False, "conventions": "paper"}
+        return cls(bandwidth, **(fixed | settings))
+
+    def __check_init__(self) -> None:
+        for name in ("bandwidth", "infection_bandwidth", "hospitalisation_bandwidth"):
+            pair = getattr(self, name)
+            if pair is not None and not (
+                _within(pair, MIN_BANDWIDTH, _MAX_BANDWIDTH) and len(pair) == 2
+            ):
+                raise InputError(
+                    f"{name} must be two numbers, for entry date and duration, each from "
+                    f"{MIN_BANDWIDTH:g} to {_MAX_BANDWIDTH:,.0f}; not {pair!r}."
+                )
+        for name, least in (("max_stay", 2), ("max_lag", 1)):
+            if getattr(self, name) is not None:
+                check_whole(name, getattr(self, name), least, 1000)
+        if self.bootstrap != 0:
+            check_whole("bootstrap, unless it is 0,", self.bootstrap, _MIN_REPLICATES, 10_000)
+        for name, values in (("transmission", (self.transmission,)), ("scenarios", self.scenarios)):
+            if not _within(values, 0, _MAX_TRANSMISSION):
+                raise InputError(
+                    f"{name} must be from 0 to {_MAX_TRANSMISSION}, not {getattr(self, name)!r}."
+                )
+        if (profile := self.lag_profile) is not None:
+            if not (_within(profile, 0, 1e15) and sum(profile) > 0):
+                raise InputError(f"lag_profile must be weights, not all zero; not {profile!r}.")
+            if self.max_lag not in (None, len(profile)):
+                raise InputError(
+                    f"lag_profile has {len(profile)} weights, but max_lag is {self.max_lag}."
+                )
+        if self.conventions not in ("default", "paper"):
+            raise InputError(f"conventions must be 'default' or 'paper', not {self.conventions!r}.")
+        for name in ("max_stay", "max_lag", "lag_profile", "bootstrap", "weekdays"):
+            if self.conventions == "paper" and getattr(self, name):
+                raise InputError(f"The published conventions have no {name}. Leave it out.")
+
+    def check(self, counts: Counts, options: FitOptions) -> None:
+        if options.method == "nuts":
+            raise InputError(
+                "HospitalStay has no likelihood, so NUTS cannot sample it. Leave out "
+                "--method nuts: its intervals come from a bootstrap."
+            )
+        if self.scenarios and not options.horizon:
+            raise InputError("Scenarios need a horizon to run to. Give one with --horizon.")
+        super().check(counts, options)
+
+    def fit_series(self, series: Series, options: FitOptions) -> RegionFit:
+        if self.conventions == "paper":
+            rates = (self.infection_bandwidth, self.hospitalisation_bandwidth)
+            outcome = fit_as_published(series, self.bandwidth, *rates)
+        else:
+            outcome = self._fit(series, options.seed)
+        if self.scenarios and options.horizon and outcome.state:
+            outcome.tables["scenarios"] = self._scenarios(series, outcome.state, options.horizon)
+        return outcome
+
+    def forecast(
+        self, series: Series, state: Mapping[str, np.ndarray], horizon: int, seed: int
+    ) -> dict[str, Float[np.ndarray, "horizon level"]]:
+        """The published forecast is one path, so under its conventions all quantiles are equal."""
+        if self.conventions == "default":
+            return draw_forecast(series, state, horizon, self.transmission, seed)
+        expected = self._expected(state, [self.transmission], horizon)
+        return {name: np.tile(path.T, len(QUANTILE_LEVELS)) for name, path in expected.items()}
+
+    def _fit(self, series: Series, seed: int) -> RegionFit:
+        ward = prepare_ward(series, self.weekdays)
+        plan = plan_fits(ward, self.bandwidth, self.max_stay)
+        fits, chosen, deviance = select(ward, plan, choose=self.bandwidth is None)
+        bandwidth, fit = plan.candidates[chosen], fits[chosen]
+        outcome = RegionFit(concerns=ward.concerns, notes=ward.notes)
+        limits = (
+            intervals(ward, plan, bandwidth, fit, self.bootstrap, seed) if self.bootstrap else ()
+        )
+        reporting.record_figures(outcome, ward, bandwidth, plan.points, [fit.readout, *limits])
+        reporting.judge_convergence(outcome, fit.stays.convergence)
+        readouts = [one.readout for one in fits]
+        reporting.judge_bandwidth(outcome, ward, plan.candidates, readouts, chosen, deviance)
+
+        by_day = {k: v[: len(ward)] for k, v in fit.stays._asdict().items() if k in _BY_DAY}
+        reporting.record_surfaces(outcome, ward, bandwidth, by_day["death"], by_day["recovery"])
+        for name in ("fitted_deaths", "fitted_recoveries"):
+            outcome.series[name] = Band(by_day[name], start=ward.start)
+        rates = RateSettings._make(getattr(self, name) for name in RateSettings._fields)
+        fit_chain(outcome, ward, fit.stays._replace(**by_day), bandwidth, rates)
+        return outcome
+
+    def _expected(
+        self, state: Mapping[str, np.ndarray], scenarios: Iterable[float], horizon: int
+    ) -> dict[str, Float[np.ndarray, "scenario horizon"]]:
+        expected = project(state, np.array([ramp(factor, horizon) for factor in scenarios]))
+        if self.conventions == "paper":
+            return with_observed_occupancy(expected, state)
+        return {name: x for name, x in expected.items() if name != "cases" or state["has_cases"]}
+
+    def _scenarios(self, series: Series, state: Mapping[str, np.ndarray], horizon: int) -> Table:
+        factors = sorted({float(self.transmission), *self.scenarios})
+        expected = self._expected(state, factors, horizon)
+        return {
+            "transmission": np.repeat(factors, horizon),
+            "date": np.tile(series.future_dates(horizon), len(factors)),
+            **{name: paths.ravel() for name, paths in expected.items()},
+        }
+
+
+_BY_DAY = (
+    "total", "death", "recovery", "pooled_death", "pooled_recovery", "fitted_deaths",
+    "fitted_recoveries",
+)  # fmt: skip
+
+
+def _within(values: object, least: float, most: float) -> bool:
+    return isinstance(values, tuple) and all(
+        isinstance(value, int | float) and least <= value <= most for value in values
+    )
