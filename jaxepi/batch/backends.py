@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import jax
-
+from jaxepi.batch.devices import computing_on
 from jaxepi.batch.task import Watch
 from jaxepi.numerics.dispatch import Compiled
 
@@ -53,7 +52,7 @@ class Threaded(AbstractBackend):
             return program.run_directly(*arguments)
 
         def call_elsewhere(arguments: tuple[Any, ...]) -> Any:
-            with jax.default_device(self.device):
+            with computing_on(self.device):
                 return call(arguments)
 
         outputs: list[Any] = []

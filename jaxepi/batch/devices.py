@@ -1,6 +1,7 @@
 """The cores, devices and memory of this process."""
 
 import os
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,16 +47,28 @@ class Placement:
     @property
     def memory(self) -> float:
         """The bytes that one chunk may take on each device."""
-        limits = [(device.memory_stats() or {}).get("bytes_limit") for device in self.devices]
-        if self.on_cpu or not all(limits):
-            return _CPU_MEMORY / len(self.devices)
-        return _GPU_SHARE * min(limits)
+        limit = min((device.memory_stats() or {}).get("bytes_limit", 0) for device in self.devices)
+        return _CPU_MEMORY / len(self.devices) if self.on_cpu or not limit else _GPU_SHARE * limit
+
+
+def computing_on(device: Any) -> AbstractContextManager[Any]:
+    """Make `device` this thread's default. JAX then traces anew, so only if it is not already."""
+    if _preferred_device() is None and device == jax.local_devices()[0]:
+        return nullcontext()
+    return jax.default_device(device)
+
+
+def _preferred_device() -> Any:
+    """The device or platform that the caller told JAX to use, if any."""
+    return jax.config.jax_default_device  # type: ignore[attr-defined]
 
 
 def place(resources: Resources) -> Placement:
     """Find the devices that `resources` asks for. Raises `InputError` if there are none."""
+    preferred = resources.device or _preferred_device()
     try:
-        devices = tuple(jax.local_devices(backend=resources.device))
+        is_platform = isinstance(preferred, str | None)
+        devices = tuple(jax.local_devices(backend=preferred)) if is_platform else (preferred,)
     except RuntimeError as error:
         if resources.device != "gpu":
             raise InputError(f"JAX cannot start: {error}") from error

@@ -9,11 +9,9 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import jax
-
 from jaxepi.batch.backends import AbstractBackend, Calls, Threaded
 from jaxepi.batch.coalescing import Coalescing
-from jaxepi.batch.devices import Placement
+from jaxepi.batch.devices import Placement, computing_on
 from jaxepi.batch.task import Task, Watch, run_task
 from jaxepi.numerics.dispatch import Compiled, Dispatcher, dispatching
 from jaxepi.results import RegionFit
@@ -52,7 +50,7 @@ def run_in_threads(
     def work(task: Task) -> RegionFit:
         watch = Watch(ended, timeout)
         watch.check()
-        with jax.default_device(backend.device), dispatching(_Watched(backend, watch)):
+        with computing_on(backend.device), dispatching(_Watched(backend, watch)):
             return run_task(task)
 
     order = alike_together(tasks) if isinstance(backend, Coalescing) else range(len(tasks))

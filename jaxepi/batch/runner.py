@@ -1,13 +1,14 @@
 """The one batch runner: independent fits on all cores, devices or workers."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import jax
 
 from jaxepi.batch.cluster import run_on_cluster
 from jaxepi.batch.connection import connected
-from jaxepi.batch.devices import place, usable_cores
+from jaxepi.batch.devices import computing_on, place, usable_cores
 from jaxepi.batch.local import Outcomes, local_backend, run_in_threads
 from jaxepi.batch.resources import Resources
 from jaxepi.batch.task import Task
@@ -30,11 +31,11 @@ def run_tasks(tasks: Sequence[Task], resources: Resources | None = None) -> Outc
         yield from run_in_threads(tasks, backend, resources.timeout)
 
 
-def on_own_device(resources: Resources) -> Any:
+def on_own_device(resources: Resources) -> AbstractContextManager[Any]:
     """A context for what this process computes before and after a batch.
 
     Raises `InputError` if the device is missing, unless only other machines need it.
     """
     if resources.executor is not None or resources.scheduler is not None:
-        return jax.default_device(jax.local_devices(backend="cpu")[0])
-    return jax.default_device(place(resources).devices[0])
+        return computing_on(jax.local_devices(backend="cpu")[0])
+    return computing_on(place(resources).devices[0])

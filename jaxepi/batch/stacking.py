@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxepi.batch.devices import Placement
+from jaxepi.batch.devices import Placement, computing_on
 
 _log = logging.getLogger(__name__)
 
@@ -72,7 +72,7 @@ class Stacker:
 
     def _run_alone(self, form: Form, arrays: Sequence[Any]) -> Any:
         try:
-            with jax.enable_x64(True), jax.default_device(self._devices[0]):
+            with jax.enable_x64(True), computing_on(self._devices[0]):
                 skeleton, outputs = form.jitted(*arrays)
             return skeleton.fill(map(np.asarray, outputs))
         except Exception as error:

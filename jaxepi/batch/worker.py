@@ -9,10 +9,8 @@ import threading
 from contextlib import closing
 from typing import Any
 
-import jax
-
 import jaxepi
-from jaxepi.batch.devices import place
+from jaxepi.batch.devices import computing_on, place
 from jaxepi.batch.local import local_backend, run_in_threads
 from jaxepi.batch.resources import Resources
 from jaxepi.batch.task import Watch
@@ -44,7 +42,7 @@ def fit_tasks(parcel: bytes) -> list[RegionFit]:
 def run_calls(parcel: bytes) -> list[Any]:
     (program, calls), resources = _open(parcel)
     backend = local_backend(place(resources), tasks=1, cores=1)
-    with closing(backend), jax.default_device(backend.device):
+    with closing(backend), computing_on(backend.device):
         return backend.run(program, calls, Watch(threading.Event(), None))
 
 

@@ -4,6 +4,7 @@ import os
 import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import dask
 import psutil
@@ -18,6 +19,7 @@ from tests.toy_models import ConstantRate
 
 pytestmark = pytest.mark.slow
 
+IMPATIENT = {"distributed.comm.timeouts.connect": "0.3s"}
 LOOPBACK = {
     "host": "127.0.0.1",
     "protocol": "tcp",
@@ -112,14 +114,16 @@ def test_losing_the_scheduler_ends_the_run_and_keeps_what_was_done(tmp_path):
     (tmp_path / "hold").touch()
     done = []
     with (
+        ExitStack() as until_the_end,
         LocalCluster(n_workers=1, threads_per_worker=3, processes=False, **LOOPBACK) as cluster,
-        Client(cluster, set_as_default=False, timeout=2) as client,
+        Client(cluster, set_as_default=False, timeout=5) as client,
         ThreadPoolExecutor(1) as background,
     ):
         keywords = {"checkpoint": tmp_path / "out", "progress": lambda *one: done.append(one)}
         running = background.submit(jaxepi.fit, model, counts, executor=client, **keywords)
         try:
             wait_until(lambda: len(done) == 2)
+            until_the_end.enter_context(dask.config.set(IMPATIENT))
             cluster.sync(cluster.scheduler.close)
             assert isinstance(running.exception(timeout=120), ConnectionError)
         finally:
@@ -130,7 +134,7 @@ def test_losing_the_scheduler_ends_the_run_and_keeps_what_was_done(tmp_path):
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path):
-    with socket.socket() as ours, dask.config.set({"distributed.comm.timeouts.connect": "0.3s"}):
+    with socket.socket() as ours, dask.config.set(IMPATIENT):
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         with pytest.raises(jaxepi.InputError, match="Cannot reach a Dask scheduler"):

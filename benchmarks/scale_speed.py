@@ -1,0 +1,176 @@
+"""How a batch's time and memory grow with regions, and shrink with cores.
+
+`python -m benchmarks.scale_speed gpu` measures a GPU against this machine's cores instead.
+"""
+
+import multiprocessing
+import os
+import pickle
+import sys
+import tempfile
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks.harness import ROOT, Record, main, timed
+
+FEW, MANY, PROJECTED = 300, 3_000, 100_000
+DAYS = 60
+MEGABYTE = 2**20
+
+
+def waves(regions):
+    """`FEW` different noisy waves, repeated under new names so that work is exactly in step."""
+    import jaxepi
+
+    rng = np.random.default_rng(0)
+    size, rate = np.exp(rng.uniform(6, 10, (FEW, 1))), rng.uniform(0.12, 0.2, (FEW, 1))
+    totals = size / (1 + np.exp(-rate * (np.arange(DAYS + 1) - rng.uniform(20, 35, (FEW, 1)))))
+    cases = rng.poisson(rng.gamma(10, np.diff(totals) / 10))
+    cases[:, 0] += 1
+    series = {f"r{index}": {"cases": cases[index % FEW]} for index in range(regions)}
+    return jaxepi.Counts.from_arrays(series, start="2020-03-01")
+
+
+class Memory(threading.Thread):
+    """Samples this process's resident size until `stop`."""
+
+    def __init__(self):
+        super().__init__(daemon=True)
+        self._ended = threading.Event()
+        self.peak = self.now()
+        self.start()
+
+    def now(self):
+        return psutil.Process().memory_info().rss
+
+    def run(self):
+        while not self._ended.wait(0.05):
+            self.peak = max(self.peak, self.now())
+
+    def stop(self):
+        self._ended.set()
+        return max(self.peak, self.now())
+
+
+def measure(regions, cores, rounds=1, **resources):
+    """Fit in this fresh process, on `cores` cores, once the programs are compiled."""
+    if cores is not None:
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+    import jaxepi
+
+    model, counts = jaxepi.Richards(), waves(regions)
+    warming = waves(regions if resources else 30)
+    startup, _ = timed(lambda: jaxepi.fit(model, warming, **resources))
+    last = {}
+
+    def note_last(region, outcome):
+        last.update(time=time.perf_counter(), memory=memory.peak, outcome=outcome)
+
+    with tempfile.TemporaryDirectory() as folder:
+        memory, seconds = Memory(), []
+        for _ in range(rounds):
+            started = time.perf_counter()
+            result = jaxepi.fit(model, counts, checkpoint=folder, progress=note_last, **resources)
+            seconds.append(time.perf_counter() - started)
+            if len(seconds) == 1:
+                working = last["memory"] - regions * len(pickle.dumps(last["outcome"]))
+                peak = memory.stop()
+        result.save(folder, report=False)
+        return {
+            "startup": startup,
+            "seconds": min(seconds),
+            "serial": time.perf_counter() - last["time"],
+            "working": working / MEGABYTE,
+            "peak": peak / MEGABYTE,
+            "disk": sum(path.stat().st_size for path in Path(folder).iterdir()) / MEGABYTE,
+            "fitted": int(result.regions["status"].isin(["ok", "weak"]).sum()),
+        }
+
+
+def apart(function, *arguments, **keywords):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(function, *arguments, **keywords).result()
+
+
+def on_dask():
+    """Seconds for `FEW` regions on two warm workers, and this process's share of the CPU."""
+    import jaxepi
+    from jaxepi.batch import Resources
+    from jaxepi.batch.connection import connected
+
+    model, counts = jaxepi.Richards(), waves(FEW)
+    with connected(Resources(workers=2)) as client:
+        client.run(lambda few: len(jaxepi.fit(model, few).regions), waves(10))
+        jaxepi.fit(model, waves(10), executor=client)
+        started = time.process_time()
+        seconds, _ = timed(lambda: jaxepi.fit(model, counts, executor=client))
+        return seconds, time.process_time() - started
+
+
+def run():
+    if not hasattr(os, "sched_setaffinity") or len(os.sched_getaffinity(0)) < 2:
+        sys.exit("Skipped: this benchmark needs Linux and two cores.")
+    record = Record(
+        "Scale: regions and cores",
+        f"The default Richards fit, with its profile interval and verdict, to {FEW} simulated "
+        f"waves of {DAYS} days, and to ten copies of them. Each figure comes from a fresh process "
+        "that is pinned to its cores, after compilation, with every region saved as it arrives. "
+        "Working memory is the process's peak while fitting, less the outcomes that it keeps.",
+    )
+    one, two, many = apart(measure, FEW, 1), apart(measure, FEW, 2, 2), apart(measure, MANY, 2)
+    record.add(f"{FEW} regions, one core", f"{one['seconds']:.1f} s")
+    record.add(f"{FEW} regions, two cores", f"{two['seconds']:.1f} s")
+    gain = one["seconds"] / two["seconds"]
+    record.add("Two cores against one", f"{gain:.2f} times", "at least 1.7", gain >= 1.7)
+    record.add(
+        f"{MANY:,} regions, two cores", f"{many['seconds']:.1f} s, {many['fitted']:,} fitted"
+    )
+    ratio = many["seconds"] / two["seconds"]
+    record.add(f"{MANY:,} regions against {FEW}", f"{ratio:.1f} times", "at most 11", ratio <= 11)
+    record.add(
+        f"Working memory, {FEW} and {MANY:,} regions",
+        f"{two['working']:.0f} MB and {many['working']:.0f} MB",
+        "flat, within 10%",
+        many["working"] <= 1.1 * two["working"],
+    )
+    record.add("Peak memory with the result", f"{two['peak']:.0f} MB and {many['peak']:.0f} MB")
+    seconds, own = apart(on_dask)
+    record.add(f"{FEW} regions, two Dask workers", f"{seconds:.1f} s")
+
+    fitting, handling, writing = one["seconds"] / FEW, own / FEW, many["serial"] / MANY
+    growth = (many["peak"] - two["peak"]) / (MANY - FEW)
+    record.add("Fitting, for each series (c)", f"{1e3 * fitting:.1f} ms of one core")
+    record.add("Dask client and scheduler, for each series (d)", f"{1e3 * handling:.1f} ms")
+    record.add("Tables and saving, for each series (w)", f"{1e3 * writing:.1f} ms")
+    record.add("Memory for each series (m)", f"{1024 * growth:.0f} kB")
+    record.add("Disk for each series", f"{1024 * many['disk'] / MANY:.0f} kB")
+    for workers in (2, 16, 128):
+        total = PROJECTED * (max(fitting / workers, handling) + writing)
+        gigabytes = (two["peak"] + PROJECTED * growth) / 1024
+        record.add(
+            f"Projection, not measured: {PROJECTED:,} series on {workers} Dask workers",
+            f"{total / 60:.0f} min, {gigabytes:.1f} GB in the client",
+        )
+    return record
+
+
+def compare_gpu():
+    for device in ("gpu", "cpu"):
+        found = apart(measure, MANY, None, device=device)
+        print(
+            f"{device}: {MANY:,} regions in {found['seconds']:.1f} s, and {found['startup']:.1f} s "
+            "the first time, with compilation"
+        )
+
+
+if __name__ == "__main__":
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".jax_cache"))
+    if sys.argv[1:] == ["gpu"]:
+        compare_gpu()
+    else:
+        main(run)
