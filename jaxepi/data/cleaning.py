@@ -1,10 +1,12 @@
 """From one stream as reported to new counts in each period. A pure function of its input."""
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 Values = Float[np.ndarray, " period"]
 Positions = Int[np.ndarray, " found"]
@@ -50,20 +52,19 @@ class Cleaned:
     counts: Values
     added: Values
     opening: float = 0.0
+    masked: list[int] = field(default_factory=list)
     falls: list[Fall] = field(default_factory=list)
     lumps: list[tuple[int, float]] = field(default_factory=list)
     spikes: list[tuple[int, float, float]] = field(default_factory=list)
 
     def total_before(self, position: int) -> float:
-        return max(self.opening + float(np.nansum(self.added[:position])), 0.0)
+        return max(self.opening + float(self.added[:position].sum()), 0.0)
 
 
-def clean(reported: Values, rules: Rules) -> Cleaned:
-    """NaN in `reported` is a period without a report."""
-    seen = np.flatnonzero(~np.isnan(reported))
-    steps = reported[seen]
-    if rules.cumulative:
-        steps[1:] = np.diff(steps)
+def clean(reported: Values, rules: Rules, masked: Sequence[int] = ()) -> Cleaned:
+    """NaN in `reported` is a period without a report. `masked` periods end up unobserved."""
+    seen = np.isfinite(reported).nonzero()[0]
+    steps = _differences(reported[seen]) if rules.cumulative else reported[seen]
     unchanged = steps == 0
     result = Cleaned(np.full(len(reported), np.nan), np.zeros(len(reported)))
     if rules.stock or rules.revisions == "mask":
@@ -82,6 +83,9 @@ def clean(reported: Values, rules: Rules) -> Cleaned:
             and steps[0] > _JUMP_RATIO * (later.max() + _SMALL_COUNT)
         ):
             result.opening, result.added[0], result.counts[0] = float(steps[0]), 0.0, np.nan
+    if masked:
+        result.masked = [position for position in masked if position < len(reported)]
+        result.counts[result.masked] = np.nan
     if not rules.stock:
         result.spikes = find_spikes(result.counts)
         if rules.spikes == "mask":
@@ -95,22 +99,29 @@ def _absorb_falls(steps: Values, seen: Positions) -> tuple[Values, list[Fall]]:
     A fall that only undoes a nearby jump, as after a mistyped total, cancels against it. Any
     other comes off all earlier periods in proportion, which leaves the curve's shape alone.
     """
-    before = np.cumsum(steps) - steps
+    before = steps.cumsum() - steps
     falls = []
-    for index in np.flatnonzero(steps < 0).tolist():
+    for index in (steps < 0).nonzero()[0].tolist():
         size, partner = -steps[index], _partner(steps, index)
         if partner is not None:
             steps[partner], steps[index] = steps[partner] - size, 0.0
         falls.append(
             Fall(seen[index], size, before[index], None if partner is None else seen[partner])
         )
-    totals = np.cumsum(steps)
-    totals -= np.minimum(np.minimum.accumulate(totals), 0)
-    previous = np.concatenate([[0.0], totals[:-1]])
-    shrink = np.divide(totals, previous, np.ones(len(steps)), where=(steps < 0) & (previous > 0))
-    scaled = np.maximum(steps, 0) * np.cumprod(shrink[::-1])[::-1]
-    if np.all(steps == np.round(steps)):
-        scaled = np.diff(np.round(np.cumsum(scaled)), prepend=0.0)
+    scaled, total, start = np.maximum(steps, 0), 0.0, 0
+    negative = (steps < 0).nonzero()[0].tolist()
+    shrinks = []
+    for index in negative:
+        total += steps[start:index].sum()
+        corrected = max(total + steps[index], 0.0)
+        shrinks.append(corrected / total if total else 1.0)
+        total, start = corrected, index + 1
+    factor = 1.0
+    for start, index in reversed(list(itertools.pairwise([0, *negative]))):
+        factor *= shrinks.pop()
+        scaled[start:index] *= factor
+    if (steps == steps.round()).all():
+        scaled = _differences(scaled.cumsum().round())
     return scaled, falls
 
 
@@ -128,8 +139,8 @@ def _treat_gaps(
     result: Cleaned, seen: Positions, steps: Values, unchanged: np.ndarray, rules: Rules
 ) -> None:
     """A total after a gap says what the gap and that period added together, and no more."""
-    lengths = np.diff(seen, prepend=-1)
-    for index in np.flatnonzero(lengths > 1).tolist():
+    lengths = _differences(seen + 1)
+    for index in (lengths > 1).nonzero()[0].tolist():
         size, length = steps[index], lengths[index]
         covered = slice(seen[index] + 1 - length, seen[index] + 1)
         if unchanged[index]:
@@ -145,26 +156,58 @@ def _treat_gaps(
 
 
 def find_spikes(counts: Values) -> list[tuple[int, float, float]]:
-    """Counts far above the second largest of their 14 nearest, so that two backlogs both show."""
-    seen = np.flatnonzero(~np.isnan(counts))
+    seen = (counts >= 0).nonzero()[0]
     values = counts[seen]
-    if len(values) <= _LEAST_NEIGHBOURS:
-        return []
-    suspects = np.flatnonzero(possible_spikes(values))
-    if not suspects.size:
-        return []
-    width = min(2 * _REACH + 1, len(values))
-    lows = np.clip(suspects - _REACH, 0, len(values) - width)
-    windows = np.sort(values[lows[:, None] + np.arange(width)], axis=1)
-    found = values[suspects] > _SPIKE_RATIO * (windows[:, -3] + _SMALL_COUNT)
-    usual = windows[found, width // 2]
-    return list(zip(seen[suspects[found]], values[suspects[found]], usual, strict=True))
+    found, usual = _spikes(values, np.array([0, len(values)]))
+    return list(zip(seen[found], values[found], usual, strict=True))
 
 
-def possible_spikes(values: Values) -> np.ndarray:
-    """A quick test that every spike passes: far above one of the two values on either side."""
+def _spikes(values: Values, edges: Positions) -> tuple[Positions, Values]:
+    """Values far above the second largest of their 14 nearest, so that two backlogs both show.
+
+    `edges` bound series that lie end to end. Also returns the median around each spike.
+    """
     lowest = values.copy()
     for shift in (1, 2):
-        np.minimum(lowest[shift:], values[:-shift], out=lowest[shift:])
-        np.minimum(lowest[:-shift], values[shift:], out=lowest[:-shift])
-    return values > _SPIKE_RATIO * (lowest + _SMALL_COUNT)
+        np.fmin(lowest[shift:], values[:-shift], out=lowest[shift:])
+        np.fmin(lowest[:-shift], values[shift:], out=lowest[:-shift])
+    lowest += _SMALL_COUNT
+    lowest *= _SPIKE_RATIO
+    suspects = (values > lowest).nonzero()[0]
+    if not suspects.size:
+        return suspects, values[:0]
+    series = edges.searchsorted(suspects, "right")
+    first, stop = edges[series - 1], edges[series]
+    width = np.minimum(stop - first, 2 * _REACH + 1)
+    cells = np.clip(suspects - _REACH, first, stop - width)[:, None] + np.arange(2 * _REACH + 1)
+    windows = np.where(cells < stop[:, None], values.take(cells, mode="clip"), -np.inf)
+    windows.sort(axis=1)
+    found = values[suspects] > _SPIKE_RATIO * (windows[:, -3] + _SMALL_COUNT)
+    found &= width > _LEAST_NEIGHBOURS
+    return suspects[found], windows[found, -1 - width[found] // 2]
+
+
+def clean_plain_series(
+    reported: Values, starts: Positions, rules: Rules
+) -> tuple[Values, Bool[np.ndarray, " series"]]:
+    """One pass over many series that lie end to end, since most need no repair.
+
+    Returns their counts, and which of them must go through `clean` instead.
+    """
+    counts = reported
+    if rules.cumulative:
+        counts = _differences(reported)
+        counts[starts] = reported[starts]
+    edges = np.append(starts, len(counts))
+    troubled = ~(counts >= 0)
+    troubled[_spikes(counts, edges)[0]] = True
+    if rules.cumulative:
+        second = counts.take(starts + 1, mode="clip")
+        troubled[starts] |= counts[starts] > _JUMP_RATIO * (second + _SMALL_COUNT)
+    return counts, np.logical_or.reduceat(troubled, starts)
+
+
+def _differences(totals: Values) -> Values:
+    steps = totals.copy()
+    steps[1:] -= totals[:-1]
+    return steps

@@ -33,8 +33,6 @@ class History:
         """Clean `streams` again, knowing only the first `length` periods of the series."""
         stop = self.offset + length
         reported = {stream: self.reported[stream][:stop] for stream in streams}
-        cleaned = {stream: clean(reported[stream], self.rules[stream]) for stream in streams}
-        for one in cleaned.values():
-            one.counts[[position for position in self.masked if position < stop]] = np.nan
+        cleaned = {name: clean(reported[name], self.rules[name], self.masked) for name in streams}
         counts = {stream: one.counts for stream, one in cleaned.items()}
         return replace(self, reported=reported, counts=counts), cleaned

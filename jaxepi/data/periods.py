@@ -21,6 +21,8 @@ def infer_spacing(days: Days, follows: Bool[np.ndarray, " row-1"], dated: bool) 
     """From sorted days, where `follows` says that a row is in the same region as the one before."""
     steps = np.diff(days)
     moved = follows & (steps > 0)
+    if np.any(moved & (steps == 1)):
+        return Spacing("day" if dated else "period")
     sizes, tally = np.unique(steps[moved], return_counts=True)
     if not dated:
         return Spacing("period", _common_step(sizes))

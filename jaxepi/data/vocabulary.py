@@ -153,6 +153,11 @@ def says_measure(header: str) -> bool:
     return bool(_meaning(header) & _MEASURE_WORDS.union(*_STREAM_WORDS.values()))
 
 
+def is_total(label: str) -> bool:
+    words = set(words_of(label))
+    return bool(words & _TOTAL) and words <= _TOTAL | {"grand", "general", "all"}
+
+
 def opens_footnote(text: str) -> bool:
     """Whether a row that starts with `text` is a sum or a remark below the table."""
     openers = _TOTAL | _words(

@@ -1,6 +1,7 @@
 """A column of dates. The order of day and month is settled by evidence, and never guessed."""
 
 import datetime
+import operator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +20,7 @@ _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30).toordinal() - _EPOCH
 _SPREADSHEET_DAYS = range(20_000, 60_000)  # 1954 to 2064
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_YEAR_MONTH_DAY = {order: operator.itemgetter(*map(order.index, "ymd")) for order in _ORDERS}
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Calendar:
         if kind == "unordered":
             if self.order is None:
                 return None
-            year, month, day = (numbers[self.order.index(letter)] for letter in "ymd")
+            year, month, day = _YEAR_MONTH_DAY[self.order](numbers)
             numbers = (full_year(year), month, day)
         try:
             if kind == "week":
@@ -138,7 +140,7 @@ def _settle_order(
     table: Table, column: Column, forms: list[Form], calendar: Calendar, notes: list[Repair]
 ) -> str:
     unordered = np.array([form.kind == "unordered" for form in forms])
-    readings = {o: [replace(calendar, order=o).day(form) for form in forms] for o in _ORDERS}
+    readings = {order: list(map(replace(calendar, order=order).day, forms)) for order in _ORDERS}
     failures = {o: unordered & [day is None for day in days] for o, days in readings.items()}
     possible = [order for order in _ORDERS if not failures[order].any()]
     _refuse_half_converted(table, column, forms)

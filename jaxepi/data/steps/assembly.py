@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from jaxepi.data.cleaning import Rules, clean, possible_spikes
+from jaxepi.data.cells.numbers import WITHHELD
+from jaxepi.data.cleaning import Rules, clean, clean_plain_series
 from jaxepi.data.counts import Series
 from jaxepi.data.errors import InputError
 from jaxepi.data.history import History
@@ -19,10 +20,12 @@ def assemble(
     """`first_days` has, for each of `grid.names`, the first day to keep."""
     starts = grid.region_starts()
     stops = np.append(starts[1:], len(grid))
-    kept = grid.day >= first_days[grid.region]
-    skipped = np.add.reduceat(~kept, starts, dtype=np.int64).tolist()
-    dates = grid.day.astype("datetime64[D]" if grid.calendar.dated else np.int64)
-    reported = {name: np.where(np.isinf(v), np.nan, v) for name, v in grid.counts.items()}
+    kept = grid.day >= first_days[grid.region[starts]].repeat(stops - starts)
+    skipped = np.diff(np.flatnonzero(~kept).searchsorted([*starts, len(grid)])).tolist()
+    dates = grid.day.view("datetime64[D]") if grid.calendar.dated else grid.day
+    reported = grid.counts
+    for values in reported.values():
+        values[values == WITHHELD] = np.nan
     _note_fractions(grid, reported, kept, notes)
     covariates = {name: _narrowest(values, kept) for name, values in grid.covariates.items()}
     rules = {
@@ -35,13 +38,7 @@ def assemble(
         )
         for stream in reported
     }
-    # Most streams need nothing, and one pass over all regions finds those that might.
-    needs_cleaning = {
-        stream: np.logical_or.reduceat(~(values >= 0) | possible_spikes(values), starts)
-        | rules[stream].cumulative
-        | (options.spikes == "mask")
-        for stream, values in reported.items()
-    }
+    plain = {stream: clean_plain_series(v, starts, rules[stream]) for stream, v in reported.items()}
     masks = _masks(grid, spacing, options, notes)
 
     result = []
@@ -51,17 +48,18 @@ def assemble(
             continue
         masked = tuple(masks.get(region, ()))
         counts, earlier, dependent = {}, {}, {}
-        for stream, values in reported.items():
-            own = values[start:stop]
-            if needs_cleaning[stream][index] or masked:
-                cleaned = clean(own, rules[stream])
-                notes += describe(region, stream, dates[start:stop], first, cleaned, rules[stream])
+        for stream, (values, troubled) in plain.items():
+            own, rule = values[start:stop], rules[stream]
+            looks_ahead = rule.cumulative or rule.spikes == "mask"
+            if troubled[index] or masked:
+                cleaned = clean(reported[stream][start:stop], rule, masked)
+                notes += describe(region, stream, dates[start:stop], first, cleaned, rule)
                 own, total = cleaned.counts, cleaned.total_before(first)
-                own[list(masked)] = np.nan
-                if cleaned.falls or rules[stream].cumulative or options.spikes == "mask":
-                    dependent[stream] = own
+                looks_ahead |= bool(cleaned.falls)
             else:
                 total = float(own[:first].sum()) if first else 0.0
+            if looks_ahead:
+                dependent[stream] = own
             counts[stream] = own[first:]
             if total and stream != "occupancy":
                 earlier[stream] = total

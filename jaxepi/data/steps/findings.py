@@ -54,9 +54,10 @@ def describe(
             yield note("spike", position, f"{event}, like a backlog. {advice}")
 
     unobserved = np.isnan(cleaned.counts)
-    unobserved[explained] = unobserved[:first] = False
+    for position in (*explained, *cleaned.masked, slice(first)):
+        unobserved[position] = False
     lumps = [(position, size) for position, size in cleaned.lumps if position >= first]
-    if (gaps := np.flatnonzero(unobserved)).size:
+    if (gaps := unobserved.nonzero()[0]).size:
         advice = "If they mean zero, give --missing zero."
         if lost := sum(size for position, size in lumps if unobserved[position]):
             advice = (
@@ -101,9 +102,15 @@ def _remedy(dates: Dates, fall: Fall, rules: Rules) -> str:
 
 def _runs(dates: Dates, positions: np.ndarray) -> str:
     """Such as "2021-03-11 to 2021-03-12, 2021-03-21"."""
-    breaks = np.flatnonzero(np.diff(positions) > 1)
-    firsts, lasts = positions[np.append(0, breaks + 1)], positions[np.append(breaks, -1)]
-    shown = zip(dates[firsts[:_RUNS_LISTED]].tolist(), dates[lasts].tolist(), strict=False)
-    runs = [f"{first}" if first == last else f"{first} to {last}" for first, last in shown]
-    more = f" and {len(firsts) - len(runs):,} more gaps" if len(firsts) > len(runs) else ""
-    return ", ".join(runs) + more
+    runs: list[list[int]] = []
+    for position in positions.tolist():
+        if runs and runs[-1][1] == position - 1:
+            runs[-1][1] = position
+        else:
+            runs.append([position, position])
+    shown = [
+        str(dates[first]) + ("" if first == last else f" to {dates[last]}")
+        for first, last in runs[:_RUNS_LISTED]
+    ]
+    more = f" and {len(runs) - len(shown):,} more gaps" if len(runs) > len(shown) else ""
+    return ", ".join(shown) + more

@@ -14,25 +14,29 @@ from jaxepi.data.steps.rows import Rows
 from jaxepi.data.steps.span import Span
 
 _RUN_OF_WEEKS = 4
+_SPARSEST = 10
 
 
 def sort_rows(rows: Rows) -> Rows:
     """By region, then by day."""
-    steps = np.diff(rows.region)
-    if np.all((steps > 0) | ((steps == 0) & (np.diff(rows.day) >= 0))):
+    first = rows.day.min()
+    span = int(rows.day.max() - first) + 1
+    if (cells := span * len(rows.names)) > _SPARSEST * len(rows):
+        return rows.take(np.lexsort((rows.day, rows.region)))
+    key = rows.region * np.int64(span) + (rows.day - first)
+    if np.all(key[1:] >= key[:-1]):
         return rows
-    order = np.arange(len(rows))
-    for key in (rows.day - rows.day.min(), rows.region):
-        # NumPy sorts 16-bit keys by radix, in linear time.
-        narrow = key.astype(np.uint16) if key.max() < 2**16 else key
-        order = order[np.argsort(narrow[order], kind="stable")]
-    return rows.take(order)
+    # Without duplicates, dropping each row into its cell sorts them in linear time.
+    slots = np.full(cells, -1, np.int32)
+    slots[key] = np.arange(len(rows), dtype=np.int32)
+    order = slots[slots >= 0]
+    return rows.take(order if len(order) == len(rows) else np.argsort(key, kind="stable"))
 
 
 def spacing_of(rows: Rows, span: Span, notes: list[Repair]) -> Spacing:
     """The spacing of sorted rows, judged inside the span if it has two dates of one region."""
     calendar = rows.calendar
-    follows = np.diff(rows.region) == 0
+    follows = rows.region[1:] == rows.region[:-1]
     steps = np.diff(rows.day)
     inside = follows & (rows.day[:-1] >= span.start)
     follows = inside if np.any(inside & (steps > 0)) else follows
@@ -80,7 +84,7 @@ def on_grid(
         return replace(rows, day=ticks), rows.day
 
     offsets = np.cumsum(lengths) - lengths
-    cell = np.repeat(offsets, sizes) + (ticks - np.repeat(first, sizes)) // stride
+    cell = (ticks - np.repeat(first - offsets * stride, sizes)) // stride
     total = int(lengths.sum())
     day = np.repeat(first - offsets * stride, lengths) + np.arange(total) * stride
     if spacing.unit == "month":

@@ -16,7 +16,7 @@ from jaxepi.data.options import ReadOptions
 from jaxepi.data.steps.columns import date_columns, region_columns, stream_columns
 from jaxepi.data.steps.stray_rows import dated_rows, drop_rows, refuse_ragged
 from jaxepi.data.tables.table import Column, Table
-from jaxepi.data.vocabulary import opens_footnote, role_of, says_measure
+from jaxepi.data.vocabulary import is_total, opens_footnote, role_of, says_measure
 
 HEADERS, CELLS = "(the headers)", "(the cells)"
 """The two columns that stacking a wide table makes."""
@@ -134,13 +134,7 @@ def _from_date_columns(
 ) -> LongTable:
     if any(getattr(options, stream) for stream in STREAMS):
         raise InputError("A wide table holds one kind of count. Name it with --wide-counts.")
-    empty = ~np.any([holds_number(table.columns[name]) for name in dates], axis=0)
-    first = next(iter(table.columns.values()))
-    for position in range(len(table) - 1, 0, -1):
-        if not (empty[position] or opens_footnote(first.cell(position))):
-            break
-        empty[position] = True
-    table = refuse_ragged(drop_rows(table, empty, notes), notes)
+    table = refuse_ragged(drop_rows(table, _not_regions(table, dates), notes), notes)
     regions = region_columns(table, options, [])
     if not regions and options.region is None and len(table) > 1:
         regions = [name for name in table.columns if name not in dates][:1]
@@ -153,6 +147,18 @@ def _from_date_columns(
     return LongTable(
         _stack(table, dates), layout, [HEADERS], regions, {options.wide_counts: [CELLS]}
     )
+
+
+def _not_regions(table: Table, dates: list[str]) -> np.ndarray:
+    """Rows without a count, and the footnotes and the total at the end. Somme is a region."""
+    filled = np.mean([holds_number(table.columns[name]) for name in dates], axis=0)
+    stray, first = filled == 0, next(iter(table.columns.values()))
+    for position in range(len(table) - 1, 0, -1):
+        label = first.cell(position)
+        stray[position] |= is_total(label) or (opens_footnote(label) and filled[position] < 0.5)
+        if not stray[position]:
+            break
+    return stray
 
 
 def _stack(table: Table, names: list[str]) -> Table:

@@ -18,8 +18,9 @@ _FIRST_IN_1970 = {"Sunday": 3, "Monday": 4}
 
 def group_starts(rows: Rows) -> Starts:
     """Where the region or the day changes, in sorted rows."""
-    changed = (np.diff(rows.region) != 0) | (np.diff(rows.day) != 0)
-    return np.flatnonzero(np.concatenate([[True], changed]))
+    changed = np.ones(len(rows), bool)
+    changed[1:] = (rows.region[1:] != rows.region[:-1]) | (rows.day[1:] != rows.day[:-1])
+    return np.flatnonzero(changed)
 
 
 def merge_duplicates(rows: Rows, options: ReadOptions, notes: list[Repair]) -> Rows:

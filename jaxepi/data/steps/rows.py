@@ -57,7 +57,7 @@ class Rows:
 
     def region_starts(self) -> Int[np.ndarray, " region"]:
         """Where each region begins, once the rows are sorted by region."""
-        return np.flatnonzero(np.diff(self.region, prepend=-1))
+        return np.append(0, np.flatnonzero(self.region[1:] != self.region[:-1]) + 1)
 
 
 def typed_rows(long: LongTable, options: ReadOptions, notes: list[Repair]) -> Rows:
@@ -106,12 +106,12 @@ def _regions(table: Table, headers: list[str], notes: list[Repair]) -> tuple[lis
     if not headers:
         return [SINGLE_REGION], np.zeros(len(table), np.int32)
     columns = [table.columns[header] for header in headers]
-    codes = np.zeros(len(table), np.int64)
-    for column in columns:
-        codes, distinct = pd.factorize(codes * len(column.values) + column.codes)
-    remedy = f"Is {named(headers)} the column of regions?"
-    first_rows = np.empty(len(distinct), np.int64)
-    first_rows[codes[::-1]] = np.arange(len(codes))[::-1]
+    codes = columns[0].codes
+    for column in columns[1:]:
+        codes = pd.factorize(codes.astype(np.int64) * len(column.values) + column.codes)[0]
+    first_rows = np.full(codes.max() + 1, len(codes), np.int32)
+    np.minimum.at(first_rows, codes, np.arange(len(codes), dtype=np.int32))
+    first_rows = np.sort(first_rows[first_rows < len(codes)])
     parts = [_as_text(table, c.values.take(c.codes[first_rows]).to_pylist()) for c in columns]
     labels = [REGION_JOINER.join(filter(None, row)) for row in zip(*parts, strict=True)]
     if "" in labels:
@@ -121,9 +121,12 @@ def _regions(table: Table, headers: list[str], notes: list[Repair]) -> tuple[lis
             f"leave such rows out with --where {quoted(headers[0] + '!=')}.{hint}"
         )
     same_name, names = pd.factorize(np.array(labels, object))
+    remedy = f"Is {named(headers)} the column of regions?"
     limits.check_limit("regions", len(names), limits.MAX_REGIONS, remedy)
     _note_similar(names.tolist(), notes)
-    return names.tolist(), same_name.astype(np.int32)[codes]
+    positions = np.zeros(codes.max() + 1, np.int32)
+    positions[codes[first_rows]] = same_name
+    return names.tolist(), positions[codes]
 
 
 def _note_similar(names: list[str], notes: list[Repair]) -> None:

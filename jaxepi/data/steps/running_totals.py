@@ -21,7 +21,8 @@ def check_running_totals(
             continue
         seen = np.isfinite(values)
         values, region = (values, grid.region) if seen.all() else (values[seen], grid.region[seen])
-        steps = np.where(np.diff(region) == 0, np.diff(values), 0)
+        steps = np.diff(values)
+        steps[region[1:] != region[:-1]] = 0
         plain = headers[stream] in ([stream], [CELLS])
         subject = f"The {stream}" if plain else f"The {stream} ({named(headers[stream])})"
         if stream in options.cumulative_streams:
@@ -33,12 +34,12 @@ def check_running_totals(
 
 def _refuse_if_not_totals(steps: np.ndarray, subject: str, stream: str) -> None:
     """Revisions are rare. Counts for each period fall about as often, and as far, as they rise."""
-    falls, changes = np.count_nonzero(steps < 0), np.count_nonzero(steps)
-    if falls < 2:
+    falls, changes = np.count_nonzero(steps < 0), np.count_nonzero(steps != 0)
+    often = falls >= 0.35 * changes or (falls >= 4 and falls >= 0.15 * changes)
+    if falls < 2 or not often:
         return
     fallen, risen = -steps[steps < 0].sum(), steps[steps > 0].sum()
-    often = falls >= 0.35 * changes or (falls >= 4 and falls >= 0.15 * changes)
-    if often and fallen >= 0.1 * risen and (fallen >= 10 or falls >= 5):
+    if fallen >= 0.1 * risen and (fallen >= 10 or falls >= 5):
         raise InputError(
             f"{subject} were declared cumulative, but look like new counts in each period: they go "
             f"down in {falls:,} of {changes:,} changes. Leave out --cumulative, or name the "
@@ -54,7 +55,7 @@ def _refuse_if_totals(
     New counts near m differ by about sqrt(2m) by chance. Where rises are smaller than that, and
     uneven, some would have been falls.
     """
-    falls, changes = np.count_nonzero(steps < 0), np.count_nonzero(steps)
+    falls, changes = np.count_nonzero(steps < 0), np.count_nonzero(steps != 0)
     if changes < (5 if labelled else _LEAST_CHANGES) or falls > 0.05 * changes:
         return
     quiet = (steps != 0) & (levels >= 10) & (steps**2 < 2 * levels)

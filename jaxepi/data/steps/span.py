@@ -39,7 +39,9 @@ def cut_to_span(rows: Rows, options: ReadOptions, notes: list[Repair]) -> tuple[
         )
     if last > span.end:
         rows = rows.take(rows.day <= span.end)
-    low, high = _bulk(np.unique(rows.day))
+    low, high = _bulk(_distinct(rows.day))
+    if (low, high) == (first, min(last, span.end)):
+        return rows, span
     if (early := (rows.day < low) & (rows.day < span.start)).any():
         message = f"Left out {counted(int(early.sum()), 'row')} dated long before the others."
         notes.append(Repair("dates", message))
@@ -54,6 +56,13 @@ def cut_to_span(rows: Rows, options: ReadOptions, notes: list[Repair]) -> tuple[
             f"if it is mistyped, or give {'--start' if day < low else '--end'} to keep or drop it."
         )
     return rows, span
+
+
+def _distinct(days: np.ndarray) -> np.ndarray:
+    first = days.min()
+    if days.max() - first > len(days):
+        return np.unique(days)
+    return np.flatnonzero(np.bincount(days - first)) + first
 
 
 def _bulk(days: np.ndarray) -> tuple[int, int]:

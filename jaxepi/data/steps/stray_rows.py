@@ -46,11 +46,11 @@ def dated_rows(table: Table, dates: list[str], counts: list[str], notes: list[Re
     """The rows with a date. One with a count and no date is refused, unless it is a footnote."""
     column = date_column(table, dates)
     unreadable = np.array([parse_form(text) is None for text in column.values.to_pylist()])
-    undated = unreadable[column.codes]
+    undated = unreadable[column.codes] if unreadable.any() else np.zeros(len(table), bool)
     if undated.any():
         positions = np.flatnonzero(undated)
         strays = table.take(positions)
-        last_dated = np.flatnonzero(~undated).max(initial=-1)
+        last_dated = -1 if undated.all() else len(table) - 1 - np.argmin(undated[::-1])
         has_count = np.any([holds_number(strays.columns[name]) for name in counts], axis=0)
         for position in positions[has_count | (last_dated < 0)]:
             if not (0 <= last_dated < position and opens_footnote(_row_text(table, position))):
@@ -82,7 +82,8 @@ def drop_rows(table: Table, dropped: Bool[np.ndarray, " row"], notes: list[Repai
         f"{quoted(_row_text(table, int(np.argmax(dropped))))}."
     )
     notes.append(Repair("footnotes", message))
-    return table.take(~dropped)
+    kept = len(table) - int(dropped.sum())
+    return table.take(slice(kept) if dropped[kept:].all() else ~dropped)
 
 
 def refuse_ragged(table: Table, notes: list[Repair]) -> Table:

@@ -1,8 +1,10 @@
 """From the bytes of a text file to UTF-8."""
 
 import codecs
-import contextlib
+import itertools
 import re
+
+import pyarrow as pa
 
 from jaxepi.data.errors import InputError
 from jaxepi.data.notes import Repair, quoted
@@ -21,6 +23,7 @@ _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][A-Za-z\x80-\xff]{0,30}")
 _NOT_WESTERN = re.compile(
     r"[^\x00-\x7f]{3}|[A-Za-z][£¥¦§¨¯±³µ¶¸¹¼½¾¿¡¢¤†‡ˆ‰‚„ƒ˜][a-z]|[a-z][À-ÞŠŒŽŸ][a-z]|\ufffd"
 )
+_LINES_SAMPLED = 1000
 _BYTES_OF_WORDS = 20_000
 
 
@@ -29,15 +32,13 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[Repair]) -> tuple[byt
     encoding = encoding or _marked_encoding(data)
     if encoding is not None:
         data = _recode(data, encoding)
-    elif b"\0" not in data and not _is_utf8(data):
-        data, encoding = _from_code_page(data, notes)
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
     if b"\0" in data:
         raise InputError(
             "The file is neither text, a spreadsheet nor Parquet: it holds zero bytes. "
             "If it is text, give its --encoding."
         )
-    return (data if _is_utf8(data) else _recode(data, "utf-8")), encoding or "utf-8"
+    return (data, encoding or "utf-8") if _is_utf8(data) else _from_code_page(data, notes)
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -52,9 +53,20 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _is_utf8(data: bytes) -> bool:
-    with contextlib.suppress(UnicodeDecodeError):
-        return data.isascii() or bool(data.decode())
-    return False
+    offsets = pa.array([0, len(data)], pa.int64()).buffers()[1]
+    text = pa.Array.from_buffers(pa.large_string(), 1, [None, offsets, pa.py_buffer(data)])
+    try:
+        text.validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
+
+
+def _as_utf8(line: bytes) -> str | None:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return None
 
 
 def _recode(data: bytes, encoding: str) -> bytes:
@@ -72,16 +84,15 @@ def _recode(data: bytes, encoding: str) -> bytes:
 def _from_code_page(data: bytes, notes: list[Repair]) -> tuple[bytes, str]:
     """A file does not say which code page it uses, so the choice is shown with an example."""
     lines = data.split(b"\n")
-    foreign = dict.fromkeys(line for line in lines if not line.isascii())
-    legacy = [line for line in foreign if not _is_utf8(line)]
+    foreign = list(itertools.islice((line for line in lines if not line.isascii()), _LINES_SAMPLED))
+    legacy = [line for line in foreign if _as_utf8(line) is None]
+    legacy = legacy or [next(line for line in lines if _as_utf8(line) is None)]
     words = dict.fromkeys(_FOREIGN_WORD.findall(b" ".join(legacy)[:_BYTES_OF_WORDS]))
     encoding = _likeliest_code_page(b" ".join(words))
-    if len(legacy) > 0.9 * len(foreign) and encoding != "cp1252":
+    if len(legacy) > 0.9 * len(foreign) and (encoding != "cp1252" or b"\xc3" not in data):
         text = data.decode(encoding, "replace")
     else:  # Rows that another program appended may be UTF-8 already.
-        text = "\n".join(
-            line.decode("utf-8" if _is_utf8(line) else encoding, "replace") for line in lines
-        )
+        text = "\n".join(_as_utf8(line) or line.decode(encoding, "replace") for line in lines)
     example = quoted(next(iter(words)).decode(encoding, "replace"))
     message = (
         f"The file is not UTF-8, and was read as {encoding}, giving words such as {example}. "

@@ -13,7 +13,6 @@ from jaxepi.data.notes import named, quoted
 from jaxepi.data.vocabulary import words_of
 
 PADDING = " \t\r\n\x0b\x0c\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
-_SAMPLE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +33,15 @@ class Column:
 
     @classmethod
     def from_text(cls, name: str, cells: pa.Array | pa.ChunkedArray) -> "Column":
-        cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
-        if len(cells) > _SAMPLE and len(pc.unique(cells[:_SAMPLE])) > 0.95 * _SAMPLE:
-            values, codes = cells, np.arange(len(cells), dtype=np.int32)
-        else:
-            encoded = cells.dictionary_encode()
-            values, codes = encoded.dictionary, encoded.indices.to_numpy()
-        return cls(name, pc.utf8_trim(values, PADDING), codes)
+        """From strings, or from chunks that are dictionary-encoded already."""
+        if not pa.types.is_dictionary(cells.type):
+            cells = cells.dictionary_encode()
+        if isinstance(cells, pa.ChunkedArray):
+            cells = cells.combine_chunks()
+        column = cls(name, pc.utf8_trim(cells.dictionary, PADDING), cells.indices.to_numpy())
+        return column.take(slice(None))
 
-    def take(self, rows: np.ndarray) -> "Column":
+    def take(self, rows: np.ndarray | slice) -> "Column":
         """These rows, by mask or position, and only the values that they hold."""
         codes = self.codes[rows]
         used = np.zeros(len(self.values), bool)
@@ -99,7 +98,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def take(self, rows: np.ndarray) -> "Table":
+    def take(self, rows: np.ndarray | slice) -> "Table":
         return replace(
             self,
             columns={name: column.take(rows) for name, column in self.columns.items()},
