@@ -113,7 +113,7 @@ class HiddenINAR(AbstractLikelihoodModel):
             ),
             miss_frequency=missed,
             states=self._first_states(peak),
-            ceiling=np.asarray(max(6 * peak, min(16 * peak, 512))),
+            ceiling=np.asarray(max(6 * peak, min(32 * peak, 256))),
             inflation=np.asarray(1.0),
             hidden=np.asarray(True),
             knot_spacing=self.knot_spacing or (7 if daily else 4),
@@ -128,10 +128,11 @@ class HiddenINAR(AbstractLikelihoodModel):
                 "the region into smaller areas, or use the growth model, which has no limit."
             )
         if fixed is None:
-            return ladder.states_for(1.5 * peak + 3 * np.sqrt(peak), np.sqrt(peak))
+            room = 4.0 if self.arrivals == "poisson" else 1.25
+            return ladder.states_for(room * peak + 3 * np.sqrt(peak), np.sqrt(peak))
         if fixed < peak:
             raise RegionSkipped(f"One period has {peak:,.0f} cases, more than max_count ({fixed}).")
-        return ladder.fixed_states(fixed)
+        return ladder.shared_states(fixed)
 
     def parameters(self, data: Prepared) -> dict[str, Parameter]:
         declared = {"carry_over": Parameter(dist.Beta(1.0, 1.0))}
@@ -247,6 +248,12 @@ class HiddenINAR(AbstractLikelihoodModel):
             )
             fit.outcome.notes.append(f"AIC prefers the model with {best.name}.")
         rivals.judge(fit, compared)
+        if self.published or self.max_count is not None:
+            rivals.judge_fixed_bound(fit)
+        if self.arrivals == "poisson":
+            fit.outcome.notes.append(
+                "Poisson arrivals take noise for missed cases; the default model tests for that."
+            )
         return self.summarise(series, fit, options)
 
     def _scaled_to(self, data: Prepared, options: FitOptions) -> Prepared:

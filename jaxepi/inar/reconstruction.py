@@ -6,7 +6,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 from scipy.special import ndtri
 
 from jaxepi.inar.prepared import Prepared
@@ -14,6 +14,7 @@ from jaxepi.inar.process import Reports
 from jaxepi.inar.sir import SIR, recover_sir
 from jaxepi.inference import Fit, FitOptions, Values
 from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.filtering.chain import without_log_space
 from jaxepi.numerics.filtering.counting import Counter
 from jaxepi.numerics.filtering.viterbi import most_likely_path
 from jaxepi.results import Band, Estimate
@@ -42,6 +43,7 @@ class _Hidden(NamedTuple):
     samples: Int[Array, "period stratum"]
     path: Int[Array, " period"]
     largest: Int[Array, ""]
+    valid: Bool[Array, ""]
 
 
 @compiled
@@ -61,7 +63,7 @@ def _smooth(
     largest = jnp.max(
         jnp.where(smoothed.probabilities.sum(-1, keepdims=True) > 0, smoothed.counts, 0)
     )
-    return _Hidden(smoothed.mean, samples, path, largest)
+    return _Hidden(smoothed.mean, samples, path, largest, jnp.isfinite(smoothed.log_likelihood))
 
 
 def add_hidden_counts(model: "HiddenINAR", fit: Fit, start: int, options: FitOptions) -> None:
@@ -71,19 +73,28 @@ def add_hidden_counts(model: "HiddenINAR", fit: Fit, start: int, options: FitOpt
     tilt = -1e-4 / np.sqrt(reported)
     points = np.vstack([fit.point, fit.point, fit.draws])
     shifts = (rng.permutation(len(points)) + 0.5) / len(points)
-    centre, tilted, *drawn = _smooth.each(
-        [
-            (
-                model,
-                {name: np.asarray(v) for name, v in fit.problem.layout.constrain(point).items()},
-                data,
-                (np.arange(_STRATA) + shifts[index]) / _STRATA,
-                np.asarray(tilt * (index == 1)),
-                np.asarray(index == 0),
+
+    def smooth(data: Prepared) -> list[_Hidden]:
+        calls = []
+        for index, point in enumerate(points):
+            values = {k: np.asarray(v) for k, v in fit.problem.layout.constrain(point).items()}
+            levels = (np.arange(_STRATA) + shifts[index]) / _STRATA
+            calls.append(
+                (
+                    model,
+                    values,
+                    data,
+                    levels,
+                    np.asarray(tilt * (index == 1)),
+                    np.asarray(index == 0),
+                )
             )
-            for index, point in enumerate(points)
-        ]
-    )
+        return _smooth.each(calls)
+
+    found = smooth(without_log_space(data) if fit.problem.hasty else data)
+    if fit.problem.hasty and not all(one.valid for one in found):
+        found = smooth(data)
+    centre, tilted, *drawn = found
     samples = np.stack([one.samples[:periods] for one in drawn])
     means = np.stack([one.means[:periods] for one in drawn])
     mean = means.mean(axis=0) if options.method == "nuts" else np.asarray(centre.means[:periods])

@@ -50,6 +50,7 @@ def maximise(problem: Problem, options: FitOptions) -> Fit:
 def _resume(found: Search, point: np.ndarray) -> Search:
     """Carry the search on from a better point that a profile came across."""
     (better,) = optimise(found.problem, [point])
+    found.problem = found.problem.careful() if better.careful else found.problem
     if not binds(found.problem, better.point):
         return Search(found.problem, [better, *found.optima], False, found.narrower)
     wider = widened(found.problem)

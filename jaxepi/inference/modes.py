@@ -38,7 +38,10 @@ def truncation_losses(
     if problem.model.bound(problem.data) is None:
         return np.zeros(len(points))
     wider = problem.with_data(problem.model.widen(problem.data))
-    return np.abs(losses_at(problem, points) - losses_at(wider, points))
+    changes = np.abs(losses_at(problem, points) - losses_at(wider, points))
+    if problem.hasty and not np.isfinite(changes).all():
+        return truncation_losses(problem.careful(), points)
+    return changes
 
 
 def binds(problem: Problem, point: Point, tolerance: float = TRUNCATION_TOLERANCE) -> bool:
@@ -57,6 +60,7 @@ def search(problem: Problem, warm: Sequence[Point] = ()) -> Search:
     narrower: list[tuple[Problem, Optimum]] = []
     while True:
         optima = multi_start(problem, warm)
+        problem = problem.careful() if optima[0].careful else problem
         if not binds(problem, optima[0].point):
             return Search(problem, optima, False, narrower)
         wider = widened(problem)
@@ -94,6 +98,7 @@ def polish(problem: Problem, optimum: Optimum) -> tuple[Optimum, Curvature]:
             break
         (better,) = optimise(problem, [optimum.point], curvature.search_basis(), 200, 1e-8)
         gain, optimum = optimum.loss - better.loss, better
+        problem = problem.careful() if better.careful else problem
         curvature = examine(problem, optimum.point, optimum.loss)
         if gain < 1e-3:
             return optimum._replace(converged=True), curvature

@@ -18,12 +18,16 @@ _PATIENCE = 3
 
 
 class Minimum(NamedTuple):
-    """Where a run ended. It `converged` unless it ran out of steps or had no finite loss."""
+    """Where a run ended. It `converged` unless it ran out of steps or had no finite loss.
+
+    It is `walled` if one of its last few steps met a point without a finite loss.
+    """
 
     point: Float[Array, " coordinate"]
     loss: Scalar
     converged: Bool[Array, ""]
     evaluations: Int[Array, ""]
+    walled: Bool[Array, ""]
 
 
 def minimise(
@@ -66,6 +70,7 @@ def minimise(
             steps=search.steps + 1,
             stalled=jnp.where(gradient @ gradient < 1e-4 * tolerance, _PATIENCE, stalled),
             evaluations=search.evaluations + 1,
+            last_wall=search.last_wall,
         )
 
         parabola = jnp.where(usable, 0.5 * descent / (gain + descent), 0.0)
@@ -76,6 +81,7 @@ def minimise(
             may_grow=too_short & (length < 1e3),
             stalled=jnp.where(exhausted, _PATIENCE, search.stalled),
             evaluations=search.evaluations + 1,
+            last_wall=jnp.where(usable, search.last_wall, search.steps),
         )
         return jax.tree.map(lambda a, b: jnp.where(accepted, a, b), moved, retried)
 
@@ -86,11 +92,12 @@ def minimise(
     zero, count = jnp.zeros((), start.dtype), jnp.zeros((), int)
     initial = _Search(
         start, zero + jnp.inf, 0 * start, zero, zero, jnp.asarray(False),
-        directions.init(start), count, count, count,
+        directions.init(start), count, count, count, count - 2 * _PATIENCE,
     )  # fmt: skip
     final = jax.lax.while_loop(unfinished, turn, initial)
     converged = (final.stalled >= _PATIENCE) & jnp.isfinite(final.loss)
-    return Minimum(final.point, final.loss, converged, final.evaluations)
+    walled = final.steps - final.last_wall <= _PATIENCE
+    return Minimum(final.point, final.loss, converged, final.evaluations, walled)
 
 
 class _Search(NamedTuple):
@@ -104,16 +111,21 @@ class _Search(NamedTuple):
     steps: Array
     stalled: Array
     evaluations: Array
+    last_wall: Array
 
 
 class Optimum(NamedTuple):
-    """A `Minimum` of a problem on the host, with its profiled quantities on their scales."""
+    """A `Minimum` of a problem on the host, with its profiled quantities on their scales.
+
+    `careful` says that it needed the filter's log-space fallback.
+    """
 
     point: Point
     loss: float
     converged: bool
     evaluations: int
     profiled: Float[np.ndarray, " profiled"]
+    careful: bool = False
 
 
 @compiled
@@ -146,13 +158,16 @@ def optimise(
     if basis is None:
         basis = np.diag(problem.layout.step * problem.layout.free)
     settings = (basis, np.asarray(max_steps), np.asarray(tolerance))
-    return [
-        Optimum(
-            np.asarray(m.point),
-            float(m.loss),
-            bool(m.converged),
-            int(m.evaluations),
-            np.asarray(profiled),
+    runs = _descend.each([(problem, start, *settings) for start in starts])
+    optima = []
+    for run, profiled in runs:
+        careful = problem.hasty and bool(run.walled)
+        if careful:
+            run, profiled = _descend(problem.careful(), run.point, *settings)
+        point, profiled = np.asarray(run.point), np.asarray(profiled)
+        optima.append(
+            Optimum(
+                point, float(run.loss), bool(run.converged), int(run.evaluations), profiled, careful
+            )
         )
-        for m, profiled in _descend.each([(problem, start, *settings) for start in starts])
-    ]
+    return optima

@@ -14,6 +14,7 @@ from jaxepi.inference.evidence import Evidence
 from jaxepi.inference.parameters import Layout, Values, lay_out
 from jaxepi.inference.scales import Scale, to_scale
 from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.filtering.chain import filters, without_log_space
 from jaxepi.numerics.padding import pad
 
 if TYPE_CHECKING:
@@ -53,6 +54,8 @@ class Problem:
     Attributes:
         quantity_scales: the scale of each reported quantity, in reporting order.
         bayesian: whether the priors and the Jacobian of the constraints are in the objective.
+        hasty: whether the loss leaves out the filter's log-space fallback, and so is infinite
+            after an underflow. Whoever meets that goes on with `careful()`.
     """
 
     model: "AbstractLikelihoodModel"
@@ -61,6 +64,7 @@ class Problem:
     anchors: Anchors
     quantity_scales: tuple[tuple[str, Scale], ...] = field(metadata={"static": True})
     bayesian: bool = field(metadata={"static": True})
+    hasty: bool = field(metadata={"static": True}, default=False)
 
     @property
     def scales(self) -> dict[str, Scale]:
@@ -96,9 +100,13 @@ class Problem:
 
     def loss(self, point: Float[Array, " coordinate"]) -> Scalar:
         """The objective to minimise. Where it is undefined it is infinite, never NaN."""
-        loss = -self.model.log_likelihood(self.values(point), self.data) - self.log_penalty(point)
+        data = without_log_space(self.data) if self.hasty else self.data
+        loss = -self.model.log_likelihood(self.values(point), data) - self.log_penalty(point)
         loss += self.anchors.cost(self.scaled(point, self.profiled))
         return jnp.where(jnp.isfinite(loss), loss, jnp.inf)
+
+    def careful(self) -> "Problem":
+        return replace(self, hasty=False)
 
     def with_data(self, data: Any) -> "Problem":
         """The same parameters on other data, such as the same series at a larger bound."""
@@ -138,7 +146,7 @@ def pose(
                 f"It takes evidence on: {accepted}."
             )
         anchors = anchors.plus(profiled.index(name), *item.normal_term(scales[name]))
-    return Problem(model, data, layout, anchors, quantity_scales, bayesian)
+    return Problem(model, data, layout, anchors, quantity_scales, bayesian, filters(data))
 
 
 @compiled

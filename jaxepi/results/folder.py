@@ -90,6 +90,8 @@ def read_folder(folder: Path) -> ResultTables:
 
 def _read(folder: Path) -> ResultTables:
     run = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+    if "backtest" in run:
+        raise InputError(f"{folder} holds a backtest. Open it with jaxepi.scoring.Backtest.load.")
     if run["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"{folder} has format version {run['format_version']}, and this release reads up to "

@@ -4,6 +4,7 @@ import abc
 from typing import Any
 
 import equinox as eqx
+import jax
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxepi.numerics.filtering.counting import Counter
@@ -88,10 +89,13 @@ class States(eqx.Module):
         width: how many counts are held in each period. It sets the cost and the compiled program.
         max_count: the bound, which must be below `width`, on counts that start at zero. With None,
             each period has a window of `width` counts that moves to where the posterior is.
+        log_space: whether to repeat a pass in log space after an underflow. Without that, the
+            result is then NaN, and the program compiles in half the time.
     """
 
     width: int = eqx.field(static=True)
     max_count: ArrayLike | None
+    log_space: bool = eqx.field(static=True, default=True)
 
     @property
     def moving(self) -> bool:
@@ -99,4 +103,22 @@ class States(eqx.Module):
 
     @property
     def counter(self) -> Counter:
-        return Counter(None if self.moving else self.width)
+        return Counter(None if self.moving else 2 * self.width)
+
+
+def filters(data: Any) -> bool:
+    """Whether the pytree `data` holds any `States`."""
+    return any(map(_is_states, jax.tree.leaves(data, is_leaf=_is_states)))
+
+
+def without_log_space(data: Any) -> Any:
+    """The pytree `data` with `log_space` off in all its `States`."""
+
+    def hurried(node: Any) -> Any:
+        return States(node.width, node.max_count, False) if _is_states(node) else node
+
+    return jax.tree.map(hurried, data, is_leaf=_is_states)
+
+
+def _is_states(node: Any) -> bool:
+    return isinstance(node, States)

@@ -47,7 +47,7 @@ class Counter(eqx.Module):
         if dispersion is None:
             log_pmf = times_log(count, mean) - mean
         else:
-            if self.largest is None or count.size <= self.largest + 1:
+            if self.largest is None or count.shape[-1] == count.size:
                 rising = log_rising_product(jnp.maximum(count, 0), dispersion)
             else:
                 listed = log_rising_product(jnp.arange(self.largest + 1), dispersion)

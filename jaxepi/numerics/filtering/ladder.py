@@ -27,7 +27,7 @@ def requested_states(max_count: int | None, window: int | None) -> States:
 
 def states_for(largest: float, deviation: float) -> States:
     """Room for hidden counts up to `largest`, each known to about `deviation` from its report."""
-    width = _power_of_two(largest + 1, 64)
+    width = _fixed_width(largest + 1)
     window = _power_of_two(_WINDOW_DEVIATIONS * deviation, 512)
     if width <= LARGEST_FIXED:
         return States(width, np.asarray(width - 1))
@@ -38,7 +38,7 @@ def wider(states: States) -> States:
     """The next size: at least twice the counts."""
     if states.max_count is None:
         return States(2 * states.width, None)
-    width = _power_of_two(2 * (int(np.asarray(states.max_count)) + 1), 64)
+    width = _fixed_width(2 * (int(np.asarray(states.max_count)) + 1))
     return States(width, np.asarray(width - 1))
 
 
@@ -47,6 +47,18 @@ def affordable(states: States, ceiling: float) -> bool:
     if states.moving:
         return states.width <= min(WIDEST_WINDOW, 2 * _WINDOW_DEVIATIONS * np.sqrt(ceiling))
     return states.width <= min(2 * LARGEST_FIXED, ceiling)
+
+
+def shared_states(max_count: int) -> States:
+    """The counts 0 to `max_count` exactly, in a width that other regions use too."""
+    if max_count >= LARGEST_FIXED:
+        return fixed_states(max_count)
+    return States(_fixed_width(max_count + 1), np.asarray(max_count))
+
+
+def _fixed_width(size: float) -> int:
+    """Compiling a width of 128 would cost more than running 256 in its place."""
+    return 64 if size <= 64 else _power_of_two(size, 256)
 
 
 def _power_of_two(size: float, smallest: int) -> int:

@@ -78,6 +78,8 @@ def _certified(chain: Chain, states: States, windows: Windows) -> Posterior:
     found, upper = _forward_backward(Scaled(), chain, states, tables)
     # NaN parameters fail this comparison too, and log space would not mend them.
     doubtful = upper - found.log_likelihood > _AGREEMENT
+    if not states.log_space:
+        return found._replace(log_likelihood=jnp.where(doubtful, jnp.nan, found.log_likelihood))
 
     def in_log_space() -> Posterior:
         return _forward_backward(Logarithmic(), chain, states, tables)[0]

@@ -60,7 +60,9 @@ def most_likely_path(
         _, choices = jax.lax.scan(back, scores.argmax(), jnp.arange(length), reverse=True)
         return candidates[jnp.arange(length), choices]
 
-    chosen = replace_if(wanted & ~found.scaled, lambda: search(Logarithmic()), search(Scaled()))
+    chosen = search(Scaled())
+    if states.log_space:
+        chosen = replace_if(wanted & ~found.scaled, lambda: search(Logarithmic()), chosen)
     smoothed = as_smoothed(chain, states, found, windows)
     exists = (jnp.arange(length) < periods) & jnp.isfinite(found.log_likelihood)
     return smoothed, jnp.where(exists, smoothed.counts[jnp.arange(length), chosen], -1)
