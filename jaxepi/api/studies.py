@@ -1,0 +1,169 @@
+"""Batched studies of the N-mixture model: which model, how much the priors matter, and how well
+a known truth is recovered.
+
+Each takes the resources of `fit` as keywords: `device`, `vectorise`, `executor`, `workers`,
+`scheduler` and `timeout`.
+"""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpyro.distributions import Distribution
+
+from jaxepi.batch import Resources, Task, run_tasks
+from jaxepi.data import Counts, InputError, read
+from jaxepi.inference import FitOptions
+from jaxepi.inference.priors import as_priors, describe_prior
+from jaxepi.nmixture import NMixture, Params
+from jaxepi.nmixture.studies import Candidate, EstimatesOnly, simulate_counts
+from jaxepi.results import Estimate, RegionFit
+
+_COMPARED = ("parameters", "log_likelihood", "aic", "aicc", "detection", "max_count")
+
+
+class SimulationStudy(NamedTuple):
+    """`summary` has a row for each parameter, and `estimates` one for each replicate too."""
+
+    summary: pd.DataFrame
+    estimates: pd.DataFrame
+
+
+def compare_models(
+    models: Mapping[str, NMixture] | Sequence[NMixture], counts: Counts | Any, **resources: Any
+) -> pd.DataFrame:
+    """Rank `models` in each region by AIC, with their log-likelihood and AICc.
+
+    Models in a sequence are named after their formulas. A model that cannot be fitted keeps its
+    row, with a status and a message.
+    """
+    pairs = models.items() if isinstance(models, Mapping) else [(None, m) for m in models]
+    rivals = tuple(model for _, model in pairs)
+    counts = _checked(rivals, counts, FitOptions())
+    if len({(model.likelihood.split("_")[0], model.initial_active) for model in rivals}) > 1:
+        raise InputError(
+            "These models score different things, so their likelihoods cannot be compared. Give "
+            "them the same likelihood and initial_active."
+        )
+    jobs = [(region, name or _describe(m), m) for region in counts for name, m in pairs]
+    tasks = [Task(Candidate(m, rivals), counts[region], FitOptions()) for region, _, m in jobs]
+    table = pd.DataFrame(
+        {"region": region, "model": name, "status": fit.status}
+        | {column: fit.diagnostics.get(column, np.nan) for column in _COMPARED}
+        | {"message": fit.message}
+        for (region, name, _), fit in zip(jobs, _run(tasks, resources), strict=True)
+    ).astype({"parameters": "Int64", "max_count": "Int64"})
+    by_region = table.groupby("region", sort=False)
+    gap = table["aic"] - by_region["aic"].transform("min")
+    table.insert(list(table).index("aicc"), "delta_aic", gap)
+    return table.iloc[np.lexsort((gap, by_region.ngroup()))].reset_index(drop=True)
+
+
+def prior_sensitivity(
+    model: NMixture,
+    counts: Counts | Any,
+    priors: Mapping[str, Sequence[Distribution | str]],
+    *,
+    seed: int = 0,
+    chains: int = FitOptions.chains,
+    warmup: int = FitOptions.warmup,
+    samples: int = FitOptions.samples,
+    **resources: Any,
+) -> pd.DataFrame:
+    """The posterior under each of `priors` in turn, with the other priors as in `model`.
+
+    For example `{"importation": ["Uniform(0, 5)", "Uniform(0, 30)"]}`. There is a row for each
+    region, prior and parameter.
+    """
+    options = FitOptions("nuts", seed, 0, chains, warmup, samples)
+    changes = [
+        (name, as_priors({name: prior})[name])
+        for name, listed in priors.items()
+        for prior in ([listed] if isinstance(listed, str | Distribution) else listed)
+    ]
+    if not changes:
+        raise InputError("There is no prior to try. Name a parameter and its priors.")
+    _check_kind([model])
+    variants = [replace(model, priors=model.priors | {name: prior}) for name, prior in changes]
+    counts = _checked(variants, counts, options)
+    labels = [
+        {"region": region, "varied": name, "prior": describe_prior(prior)}
+        for region in counts
+        for name, prior in changes
+    ]
+    tasks = [Task(EstimatesOnly(m), one, options) for one in counts.values() for m in variants]
+    return _estimate_rows(labels, _run(tasks, resources))
+
+
+def simulation_study(
+    model: NMixture,
+    truth: Params,
+    *,
+    replicates: int = 150,
+    periods: int = 30,
+    method: Literal["mle", "nuts"] = "mle",
+    seed: int = 0,
+    chains: int = FitOptions.chains,
+    warmup: int = FitOptions.warmup,
+    samples: int = FitOptions.samples,
+    **resources: Any,
+) -> SimulationStudy:
+    """Fit `model` to series that the cohort process simulates from the constant `truth`.
+
+    Coverage is among the replicates that gave an interval; `intervals` counts them.
+    """
+    if any(np.size(value) != 1 for value in truth):
+        raise InputError("A simulation study needs one true value for each parameter.")
+    _check_kind([model])
+    options = FitOptions(method, seed, 0, chains, warmup, samples)
+    process = model.likelihood if model.likelihood.startswith("cohort") else "cohort"
+    counts = _checked([model], simulate_counts(truth, periods, replicates, seed, process), options)
+    tasks = [Task(EstimatesOnly(model), series, options) for series in counts.values()]
+    labels = [{"replicate": number + 1} for number in range(replicates)]
+    estimates, rows = _estimate_rows(labels, _run(tasks, resources)), []
+    for name, value in zip(Params._fields, np.ravel(truth), strict=True):  # type: ignore[arg-type]
+        own = estimates[estimates["parameter"] == name]
+        covered = own.dropna(subset=["lower", "upper"]).pipe(
+            lambda found, value=value: (found["lower"] <= value) & (value <= found["upper"])
+        )
+        centres = own["estimate"].agg(["mean", "median"])
+        rows.append((name, value, *centres, covered.mean(), len(covered)))
+    columns = ["parameter", "truth", "mean", "median", "coverage", "intervals"]
+    return SimulationStudy(pd.DataFrame(rows, columns=columns), estimates)
+
+
+def _check_kind(models: Sequence[object]) -> None:
+    if not models or not all(isinstance(model, NMixture) for model in models):
+        raise InputError("This study needs N-mixture models, such as jaxepi.NMixture().")
+
+
+def _checked(models: Sequence[NMixture], counts: Counts | Any, options: FitOptions) -> Counts:
+    _check_kind(models)
+    counts = counts if isinstance(counts, Counts) else read(counts)
+    for model in models:
+        model.check(counts, options)
+    return counts
+
+
+def _run(tasks: list[Task], resources: dict[str, Any]) -> list[RegionFit]:
+    with closing(run_tasks(tasks, Resources(**resources))) as outcomes:
+        fits = dict(outcomes)
+    return [fits[index] for index in range(len(tasks))]
+
+
+def _describe(model: NMixture) -> str:
+    formulas = {name: getattr(model, name) for name in Params._fields}
+    return "; ".join(f"{k}={v}" for k, v in formulas.items() if v != "1") or "no covariates"
+
+
+def _estimate_rows(labels: Sequence[dict[str, Any]], fits: Sequence[RegionFit]) -> pd.DataFrame:
+    """A fit without estimates keeps one blank row, for its status and message."""
+    return pd.DataFrame(
+        label
+        | {"parameter": name, **estimate._asdict(), "status": fit.status, "message": fit.message}
+        for label, fit in zip(labels, fits, strict=True)
+        for name, estimate in (fit.estimates or {"": Estimate(np.nan)}).items()
+    )

@@ -1,0 +1,273 @@
+"""The N-mixture model, as the engine fits it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from jaxtyping import Array, Float, Scalar
+
+from jaxepi.data import Counts, InputError, Series
+from jaxepi.inference import AbstractLikelihoodModel, Fit, FitOptions, Parameter, Quantity, Values
+from jaxepi.inference.options import check_whole
+from jaxepi.inference.problem import pose
+from jaxepi.nmixture import paper, preparation, regression, summaries
+from jaxepi.nmixture.likelihoods import marginal_log_likelihood
+from jaxepi.nmixture.params import LIKELIHOODS, SHARES, Likelihood, Params, family, hidden_survival
+from jaxepi.nmixture.preparation import Data, InitialActive
+from jaxepi.numerics.filtering.ladder import WIDEST_WINDOW
+from jaxepi.results import RegionFit, RegionSkipped
+
+
+def _as_initial_active(value: Any) -> InitialActive:
+    if value is None or value == "least":
+        return value
+    if not isinstance(value, Mapping | tuple | list):
+        if not isinstance(value, Integral) or int(value) < 0:
+            raise InputError(
+                f"initial_active must be a count, counts by region or 'least', not {value!r}."
+            )
+        return int(value)
+    for count in dict(value).values():
+        check_whole("initial_active", count, 0, 10**9)
+    return tuple((str(region), int(count)) for region, count in dict(value).items())
+
+
+class NMixture(AbstractLikelihoodModel):
+    """Under-reporting from cases, recoveries and deaths (Parker et al. 2021).
+
+    The first six fields are formulas, such as "C(phase)", on the log scale for rates and the
+    logit scale for probabilities. That of `recovery` is among those who do not die.
+    `importation="0"` means no imported cases.
+
+    Attributes:
+        likelihood: one of `LIKELIHOODS`. Under NUTS, "published" stands for the published sampler.
+        max_count, window: a fixed size for the sum over hidden counts. By default it grows until
+            it no longer matters, except that "published" has the paper's bound of 200.
+        initial_active: the cases reported earlier that are active in the first period, for all
+            regions or by region. "least" takes the fewest that the reports allow.
+        population: a cap on everyone ever infected, for forecasts.
+    """
+
+    initial_size: str = "1"
+    importation: str = "1"
+    spread: str = "1"
+    detection: str = "1"
+    mortality: str = "1"
+    recovery: str = "1"
+    likelihood: Likelihood = "cohort"
+    max_count: int | None = None
+    window: int | None = None
+    initial_active: InitialActive = eqx.field(default=None, converter=_as_initial_active)
+    population: int | None = None
+
+    streams: ClassVar[tuple[str, ...]] = preparation.STREAMS
+    headlines: ClassVar[tuple[str, ...]] = ("detection",)
+    formula_fields: ClassVar[tuple[str, ...]] = Params._fields
+    also_profiled: ClassVar[tuple[str, ...]] = ("importation", "mortality")
+    evidence_targets: ClassVar[Mapping[str, str]] = {"detection": "detection"}
+    advice: ClassVar[str] = (
+        "Outside evidence on detection (--evidence), pooling with other regions or fewer "
+        "covariates would help."
+    )
+    target_acceptance: ClassVar[float] = 0.8
+
+    @classmethod
+    def paper(cls, **settings: Any) -> "NMixture":
+        """The published likelihood at K = 200, and under NUTS the published sampler and priors."""
+        priors = paper.PRIORS | dict(settings.pop("priors", None) or {})
+        return cls(**{"likelihood": "published", **settings}, priors=priors)
+
+    def __check_init__(self) -> None:
+        if self.likelihood not in LIKELIHOODS:
+            raise InputError(
+                f"likelihood must be one of {', '.join(LIKELIHOODS)}, not {self.likelihood!r}."
+            )
+        for name in Params._fields:
+            if not isinstance(formula := getattr(self, name), str) or not formula.strip():
+                raise InputError(f"{name} must be a formula, such as '1', not {formula!r}.")
+        limits = {
+            "max_count": (1, preparation.MAX_BOUND),
+            "window": (64, WIDEST_WINDOW),
+            "population": (1, 10**11),
+        }
+        for name, (least, most) in limits.items():
+            if getattr(self, name) is not None:
+                check_whole(name, getattr(self, name), least, most)
+        if self.window and (self.max_count or self.likelihood == "published"):
+            raise InputError("window goes with neither max_count nor the published likelihood.")
+
+    def check(self, counts: Counts, options: FitOptions) -> None:
+        if isinstance(self.initial_active, tuple):
+            unknown = sorted(dict(self.initial_active).keys() - set(counts))
+            if unknown:
+                raise InputError(f"initial_active names {unknown[0]!r}, which is not a region.")
+        super().check(counts, options)
+
+    def fitted_part(self, series: Series) -> Series:
+        """From the first report, unless cases are known to have been active before it."""
+        first = series.first_event(self.streams)
+        if first < len(series) and not preparation.stated_active(series, self.initial_active):
+            series = series.window(first)
+        super().fitted_part(series)
+        if not np.nansum(series.cases):
+            raise RegionSkipped("No case was reported.")
+        if not np.isfinite(series.counts["recoveries"] + series.counts["deaths"])[1:].any():
+            raise RegionSkipped("No period has both its recoveries and its deaths.")
+        return series
+
+    def prepare(self, series: Series) -> Data:
+        books = preparation.balanced_books(series, self.initial_active)
+        terms = self.terms(series, len(books.cases))
+        states = preparation.first_states(
+            series, books, self.likelihood, self._fixed_bound, self.window
+        )
+        imports = np.asarray(self.importation != "0")
+        regimes = preparation.group_periods(books, terms)
+        return Data(books, terms, regimes, states, imports, np.asarray(False))
+
+    def terms(self, series: Series, length: int) -> dict[str, regression.Terms]:
+        """Each formula on `length` periods from the start of `series`."""
+        formulas = {name: getattr(self, name) for name in Params._fields}
+        return {
+            name: regression.evaluate(name, formula, series, length)
+            for name, formula in formulas.items()
+            if formula != "1" and (name, formula) != ("importation", "0")
+        }
+
+    def parameters(self, data: Data) -> dict[str, Parameter]:
+        """The priors are wide for the size of the region. Steps are about three standard errors."""
+        books = data.books
+
+        def step(events: Array) -> Array:
+            return jnp.minimum(4 / jnp.sqrt(jnp.sum(events * books.cases_seen) + 1.0), 1.0)
+
+        first = jnp.maximum(jnp.maximum(books.active[0], books.cases[0]), 10.0)
+        usual = jnp.sum(books.cases * books.cases_seen) / jnp.sum(books.cases_seen)
+        share = dist.Uniform(0.0, 1.0)
+        declared = {
+            "initial_size": Parameter(dist.Gamma(0.5, 0.5 / first), step=0.7),
+            "importation": Parameter(dist.HalfNormal(15 + 2 * usual), step=2.0, free=data.imports),
+            "spread": Parameter(dist.HalfNormal(2.5), step=step(books.cases) / 2),
+            "detection": Parameter(share),
+            "mortality": Parameter(share, step=step(books.deaths)),
+            "recovery": Parameter(share, step=step(books.recoveries)),
+        }
+        for name, terms in sorted(data.terms.items()):
+            if len(terms.free):
+                labels = tuple(str(index + 1) for index in range(len(terms.free)))
+                size = step(books.cases) if name in ("spread", "detection") else declared[name].step
+                declared[f"{name}_effects"] = Parameter(dist.Normal(), labels, size, terms.free)
+        return declared
+
+    def starts(self, data: Data) -> list[Values]:
+        """The reported cases' own fates and a steady epidemic, at high and low detection."""
+        books, kind, states = data.books, family(self.likelihood), data.states
+        seen, cases = books.removals_seen, books.cases[: books.periods]
+        deaths, recoveries = books.deaths[seen].sum(), books.recoveries[seen].sum()
+        at_risk = max(np.roll(books.active, 1)[seen].sum(), deaths + recoveries)
+        mortality = (deaths + 0.5) / (at_risk + 1)
+        recovery = (recoveries + 0.5) / (at_risk - deaths + 1)
+        leaving = mortality + recovery * (1 - mortality)
+        growth = np.clip((books.active[1:][seen[1:]].sum() + 1) / (at_risk + 1), 0.7, 1.5)
+        shares = [0.5] if data.widened or states.moving else [0.7, 0.3]
+        if not states.moving:
+            shares = [min(max(share, 1.5 * cases.max() / states.width), 0.95) for share in shares]
+        effects = {f"{name}_effects": 0.0 for name in data.terms}
+        return [
+            {
+                "initial_size": (cases[0] + 1) / share + (kind != "cohort") * books.carried[0],
+                "importation": min(0.05 * cases.mean() + 0.3, 20.0) * data.imports,
+                "spread": growth if kind == "published" else max(growth - 1 + leaving, 0.02),
+                "detection": share,
+                "mortality": mortality * (share if self.likelihood.endswith("1/p") else 1),
+                "recovery": recovery,
+                **effects,
+            }
+            for share in shares
+        ]
+
+    def log_likelihood(self, values: Values, data: Data) -> Scalar:
+        params = regression.rates(values, data.terms, jnp)
+        return marginal_log_likelihood(
+            params, data.books, data.states, self.likelihood, data.regimes
+        )
+
+    def quantities(self, values: Values, data: Data) -> dict[str, Quantity]:
+        """The six parameters at the average covariates, and each formula's coefficients."""
+        typical: Any = regression.rates(values, {}, jnp)
+        found = {
+            name: Quantity(value, "logit" if name in SHARES else "log")
+            for name, value in typical._asdict().items()
+            if name != "importation" or self.importation != "0"
+        }
+        if family(self.likelihood) == "cohort":
+            missed_again = (1 - typical.detection) * hidden_survival(typical, self.likelihood)
+            found["ascertainment"] = Quantity(typical.detection / (1 - missed_again), "logit")
+        for name, terms in sorted(data.terms.items()):
+            level = regression.on_link_scale(name, values[name], jnp)
+            effects = jnp.append(level, values.get(f"{name}_effects", jnp.zeros(0)))
+            for label, value in zip(terms.labels, terms.to_coefficients @ effects, strict=True):
+                found[f"{name}[{label}]"] = Quantity(value)
+        return found
+
+    def curves(self, values: Values, data: Data) -> dict[str, Float[Array, " period"]]:
+        params, books = regression.rates(values, data.terms, jnp)._asdict(), data.books
+        names = dict.fromkeys(
+            ["detection", "spread", *sorted(data.terms.keys() - {"initial_size"})]
+        )
+        curves = {name: jnp.broadcast_to(params[name], len(books.cases)) for name in names}
+        ratio = jnp.where(books.cases_seen, books.cases / curves["detection"], jnp.nan)
+        return curves | {"cases_over_detection": ratio}
+
+    def bound(self, data: Data) -> int:
+        states = data.states
+        if states.moving:
+            return int(preparation.largest_report(data.books, self.likelihood)) + states.width
+        return int(np.asarray(states.max_count))
+
+    def widen(self, data: Data) -> Data:
+        states = preparation.next_states(data.states, self.likelihood)
+        return data._replace(states=states, widened=np.asarray(True))
+
+    def may_widen(self, data: Data) -> bool:
+        automatic = self._fixed_bound is None and self.window is None
+        return automatic and preparation.affordable(data.states, data.books, self.likelihood)
+
+    def for_method(self, method: str) -> "NMixture":
+        """The model that `method` fits: the paper's sampler and optimiser had different ones."""
+        if method == "nuts" and self.likelihood == "published":
+            return replace(self, likelihood="published_sampler")
+        return self
+
+    def fit_series(self, series: Series, options: FitOptions) -> RegionFit:
+        return AbstractLikelihoodModel.fit_series(self.for_method(options.method), series, options)
+
+    def summarise(self, series: Series, fit: Fit, options: FitOptions) -> RegionFit:
+        outcome, part = super().summarise(series, fit, options), self.fitted_part(series)
+        outcome.state["likelihood"] = np.asarray(LIKELIHOODS.index(self.likelihood))
+        summaries.add_active_cases(fit, self.likelihood, part, len(series) - len(part), options)
+        summaries.add_checks(fit, self.likelihood, options.seed)
+        summaries.add_notes(fit, self.likelihood, part, 0 if self.population else options.horizon)
+        return outcome
+
+    def forecast(
+        self, series: Series, state: Mapping[str, np.ndarray], horizon: int, seed: int
+    ) -> dict[str, Float[np.ndarray, "horizon level"]]:
+        model = replace(self, likelihood=LIKELIHOODS[int(state["likelihood"])])
+        part = model.fitted_part(series)
+        data = model.prepare(part)
+        layout, stop = pose(model, data).layout, len(part) + horizon
+        rates = regression.rates(layout.constrain(state["last_draws"]), self.terms(part, stop), np)
+        paths = summaries.future_paths(
+            rates, state["last_active"], data.books, stop, model.likelihood, self.population, seed
+        )
+        return summaries.forecast_quantiles(paths, horizon)
+
+    @property
+    def _fixed_bound(self) -> int | None:
+        return self.max_count or (paper.MAX_COUNT if self.likelihood == "published" else None)

@@ -1,0 +1,130 @@
+"""From one region's series to the arrays that are fitted, with room for its hidden counts."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from jaxepi.data import Series
+from jaxepi.nmixture.books import Books, keep_books
+from jaxepi.nmixture.branching import Regimes
+from jaxepi.nmixture.params import family
+from jaxepi.nmixture.regression import Terms
+from jaxepi.numerics.filtering import States, ladder
+from jaxepi.numerics.padding import bucket, pad
+from jaxepi.results import RegionFailed, RegionSkipped
+
+STREAMS = ("cases", "recoveries", "deaths")
+
+MAX_CASES = 50_000
+"""The most cases in one period that a fit accepts."""
+MAX_BOUND = 2048
+_WINDOW_DEVIATIONS = 12
+_MOST_HIDDEN_PER_REPORT = 12
+"""The automatic bound stops growing once it is this many times the largest report."""
+
+InitialActive = int | Literal["least"] | tuple[tuple[str, int], ...] | None
+
+
+class Data(NamedTuple):
+    """One region, padded. `widened` says that `states` has outgrown its first size."""
+
+    books: Books
+    terms: dict[str, Terms]
+    regimes: Regimes
+    states: States
+    imports: Bool[np.ndarray, ""]
+    widened: Bool[np.ndarray, ""]
+
+
+def stated_active(series: Series, initial_active: InitialActive) -> int | None:
+    """k_1 as the caller gave it for this region, or as the periods before `series` leave it."""
+    stated = initial_active
+    if isinstance(stated, tuple):
+        stated = dict(stated).get(series.region)
+    if isinstance(stated, int):
+        return stated
+    cases, *removals = (series.earlier_totals.get(stream, 0.0) for stream in STREAMS)
+    if not cases:
+        return None
+    first_removals = np.nansum([series.counts[stream][0] for stream in STREAMS[1:]])
+    return max(round(cases - sum(removals) - first_removals), 0)
+
+
+def balanced_books(series: Series, initial_active: InitialActive) -> Books:
+    """The padded books. Raises `RegionFailed` if more cases leave than were ever reported."""
+    rows = [pad(series.counts[stream], bucket(len(series), 32)) for stream in STREAMS]
+    carried = stated_active(series, initial_active) or 0
+    books = keep_books(*rows, carried)
+    if (shortfall := -int(books.active.min())) <= 0:
+        return books
+    if initial_active == "least":
+        return keep_books(*rows, carried + shortfall)
+    period = int(np.argmax(books.active < 0))
+    leaving = books.recoveries[period] + books.deaths[period]
+    raise RegionFailed(
+        f"In {series.region} on {series.dates[period]}, {leaving:,} recovered or died, but only "
+        f"{leaving + books.active[period]:,} reported cases were active or new. No model allows "
+        f"that. If the series began mid-epidemic, set initial_active (--initial-active) to the "
+        f"{carried + shortfall:,} or more cases that were active already, or to 'least'."
+    )
+
+
+def group_periods(books: Books, terms: dict[str, Terms]) -> Regimes:
+    """Periods whose covariates give the same survival and spread."""
+    length = len(books.cases)
+    columns = [terms[name].columns for name in ("spread", "mortality", "recovery") if name in terms]
+    rows = np.column_stack([np.zeros(length), *columns])[: books.periods]
+    _, example, of_period = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    size = 1 if len(example) == 1 else 8 if len(example) <= 8 else length
+    return Regimes(pad(example, size, 0), pad(of_period.ravel(), length, 0))
+
+
+def largest_report(books: Books, likelihood: str) -> Int[np.ndarray, ""]:
+    """The least that the hidden count must reach."""
+    counts = (
+        books.cases if family(likelihood) == "cohort" else np.maximum(books.active, books.cases)
+    )
+    return np.max(counts[: books.periods], initial=1)
+
+
+def first_states(
+    series: Series, books: Books, likelihood: str, max_count: int | None, window: int | None
+) -> States:
+    """The size that was asked for, or one that suits the counts. Raises `RegionSkipped`."""
+    largest, peak = largest_report(books, likelihood), int(np.nanargmax(series.cases))
+    if max_count is not None and largest > max_count:
+        raise RegionSkipped(
+            f"The reports need {largest:,} hidden cases or more, but the bound is {max_count:,}. "
+            "Raise max_count (--max-count), or use the default model with its automatic bound."
+        )
+    if books.cases[peak] > MAX_CASES:
+        raise RegionSkipped(
+            f"{books.cases[peak]:,} cases were reported on {series.dates[peak]}, and the N-mixture "
+            f"model's limit is {MAX_CASES:,} in a period. Fit smaller regions or shorter periods, "
+            "or end the series before that date (--end)."
+        )
+    if max_count is not None or window is not None:
+        return ladder.requested_states(max_count, window)
+    if (room := largest + 3 * int(books.cases[peak])) < 512:
+        return ladder.fixed_states(127 if room < 128 else 255 if room < 256 else 511)
+    return States(_first_window(books), None)
+
+
+def next_states(states: States, likelihood: str) -> States:
+    """The size that checks `states`, and that replaces it if it binds."""
+    if states.width == ladder.LARGEST_FIXED and not states.moving and likelihood != "published":
+        return States(states.width, None)
+    return ladder.wider(states)
+
+
+def affordable(states: States, books: Books, likelihood: str) -> bool:
+    """Whether an automatic fit may move on from `states` to the next size."""
+    if states.moving:
+        return states.width < min(max(2 * _first_window(books), 1024), ladder.WIDEST_WINDOW)
+    return states.width < max(_MOST_HIDDEN_PER_REPORT * largest_report(books, likelihood), 256)
+
+
+def _first_window(books: Books) -> int:
+    size = _WINDOW_DEVIATIONS * np.sqrt(books.cases.max())
+    return max(1 << int(size).bit_length(), 512)
