@@ -22,8 +22,11 @@ class Repair:
 
 
 WARNING_KINDS = frozenset(
-    {"spike", "fractions", "looks_cumulative", "similar_regions", "mixed_spacing", "uneven_sums"}
-)
+    {
+        "spike", "fractions", "looks_cumulative", "similar_regions", "mixed_spacing",
+        "uneven_sums", "text_covariate",
+    }
+)  # fmt: skip
 
 
 def summarise(repairs: Iterable[Repair], each: int = 3) -> list[str]:

@@ -14,7 +14,6 @@ _STREAMS = {
     "hazard": ("occupancy", "deaths", "recoveries"),
 }
 _FEWEST_PERIODS = 5
-_WHOLE_COUNTS = ("inar", "nmixture", "delays", "growth", "reproduction")
 
 
 def method_support(counts: Counts) -> dict[str, str | None]:
@@ -42,7 +41,7 @@ def _obstacle(method: str, counts: Counts) -> str | None:
         return f"needs more columns: --{', --'.join(absent)}"
     for stream in _STREAMS[method]:
         values = np.concatenate([series.counts[stream] for series in counts.values()])
-        if method in _WHOLE_COUNTS and np.any(values > np.floor(values)):
+        if np.any(values > np.floor(values)):
             return f"needs whole counts, and the {stream} hold fractions"
         if stream == _STREAMS[method][0] and not np.any(values > 0):
             return f"has nothing to fit: no count of {stream} is above zero"

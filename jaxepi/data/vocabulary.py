@@ -86,8 +86,9 @@ _REGION_FILLER = (
 ) | _words("sanitaria autonoma")
 _MEASURE_WORDS = _TOTAL - {"total"} | _words(
     "tests test tested pruebas population poblacion rate ratio percent true active mobility "
-    "temperature temp hospitalized hospitalised hospitalizados icu uci doses value"
+    "temperature temp hospitalized hospitalised hospitalizados icu uci doses"
 )
+_ANY_COUNT = _words("value valor valeur wert valore count counts number n anzahl")
 _KNOWN = _REGION_WORDS.union(
     *_STREAM_WORDS.values(), *_TIME_WORDS.values(), _COUNT_FILLER, _TIME_FILLER, _REGION_FILLER
 )
@@ -150,7 +151,12 @@ def says_mmwr(header: str) -> bool:
 
 def says_measure(header: str) -> bool:
     """Whether a header speaks of something counted or measured, and so is not a region's name."""
-    return bool(_meaning(header) & _MEASURE_WORDS.union(*_STREAM_WORDS.values()))
+    return bool(_meaning(header) & _MEASURE_WORDS.union(_ANY_COUNT, *_STREAM_WORDS.values()))
+
+
+def may_be_cases(header: str) -> bool:
+    """Whether a header leaves open what it counts, as "Value" does and "Tests" does not."""
+    return not says_measure(header) or _meaning(header) <= _ANY_COUNT | _TOTAL | _NEW
 
 
 def is_total(label: str) -> bool:

@@ -1,5 +1,6 @@
 """`jaxepi check`, and the input options that every command shares."""
 
+import contextlib
 import dataclasses
 import inspect
 import subprocess
@@ -9,12 +10,15 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import jaxepi
 from jaxepi.cli.input_options import InputOptions
-from jaxepi.data import Counts, method_support, read
+from jaxepi.data import STREAMS, Counts, method_support, read
 from jaxepi.data.options import ReadOptions
+from jaxepi.inference import FitOptions
 from jaxepi.results.csv_tables import write_table
 
 INPUTS = Path(__file__).parent / "inputs"
+FROM_CASES = {"inar", "growth", "reproduction"}
 AWKWARD = pd.DataFrame(
     {
         "date": ["2021-03-01", "2021-03-03", "2021-03-04"] * 4,
@@ -101,15 +105,32 @@ def test_many_repairs_are_summarised_and_all_kept(cli, write, capsys):
 @pytest.mark.parametrize(
     ("columns", "supported"),
     [
-        ({"cases": 3}, {"inar", "growth", "reproduction"}),
+        ({"cases": 3}, FROM_CASES),
         ({"cases": 0}, set()),
-        ({"cases": 3, "recoveries": 1, "deaths": 0}, {"inar", "growth", "reproduction", "nmixture", "delays"}),
+        ({"cases": 3, "recoveries": 1, "deaths": 0}, FROM_CASES | {"nmixture", "delays"}),
         ({"cases": 2.5, "recoveries": 1, "deaths": 0, "occupancy": 9}, {"hazard"}),
     ],
-)  # fmt: skip
+)
 def test_which_methods_the_columns_support(columns, supported):
     counts = Counts.from_arrays({"all": {name: [n] * 30 for name, n in columns.items()}})
     assert {name for name, reason in method_support(counts).items() if reason is None} == supported
+
+
+@pytest.mark.parametrize("size", [3, 2.5])
+@pytest.mark.parametrize("absent", STREAMS)
+def test_support_agrees_with_what_the_models_accept(absent, size):
+    counts = Counts.from_arrays({"all": {name: [size] * 30 for name in STREAMS if name != absent}})
+    models = {
+        "inar": jaxepi.HiddenINAR(),
+        "nmixture": jaxepi.NMixture(),
+        "delays": jaxepi.ReportingDelays(),
+        "growth": jaxepi.Richards(),
+        "reproduction": jaxepi.Reproduction(generation_time=(5, 2)),
+        "hazard": jaxepi.HospitalStay(),
+    }
+    for method, obstacle in method_support(counts).items():
+        with contextlib.nullcontext() if obstacle is None else pytest.raises(jaxepi.InputError):
+            jaxepi.AbstractModel.check(models[method], counts, FitOptions())
 
 
 @pytest.mark.slow

@@ -159,7 +159,7 @@ def _settle_order(
 
     filled = {o: regularity([day for day in readings[o] if day is not None]) for o in possible}
     best, runner_up = sorted(possible, key=filled.__getitem__, reverse=True)[:2]
-    position = column.first_row(unordered & np.not_equal(readings[best], readings[runner_up]))
+    position = column.first_row(np.array(readings[best]) != np.array(readings[runner_up]))
     text = quoted(column.cell(position))
     first, second = (
         calendar.label(readings[order][column.codes[position]] or 0) for order in (best, runner_up)

@@ -20,6 +20,7 @@ _GAP = "['’ \xa0\u2009\u202f]"
 _OTHER = {".": ",", ",": "."}
 _EITHER = r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _VALUES_SAMPLED = 2000
+_MOST_LEVELS = 10
 
 
 def _pattern(decimal: str) -> str:
@@ -78,7 +79,14 @@ class NumberReader:
         ):
             return None
         numbers, blank, withheld = self._parse(column, is_count=False)
-        if np.any(np.isnan(numbers) & ~blank & ~withheld):
+        if (text := ~np.isfinite(numbers) & ~blank & ~withheld).any():
+            if np.isfinite(numbers).sum() > _MOST_LEVELS:
+                position = column.first_row(text)
+                message = (
+                    f"The covariate {quoted(column.name)} is text, not numbers, because of "
+                    f"{quoted(column.cell(position))} in {self._table.place(position)}."
+                )
+                self._notes.append(Repair("text_covariate", message))
             return None
         if np.isnan(numbers).all() and withheld.any():
             return None

@@ -110,8 +110,8 @@ def _masks(
         region, _, date = item.rpartition(":") if isinstance(item, str) else ("", "", item)
         day = grid.calendar.option(date, "--mask")
         length = 7 if options.aggregate else 1
-        cells = np.flatnonzero((grid.day <= day) & (day < grid.day + length))
-        cells = [cell for cell in cells if region in ("", grid.names[grid.region[cell]])]
+        dated = np.flatnonzero((grid.day <= day) & (day < grid.day + length))
+        cells = [cell for cell in dated if region in ("", grid.names[grid.region[cell]])]
         if not cells:
             raise InputError(
                 f"--mask {quoted(str(item))} names no period of the data, which are by "

@@ -35,9 +35,8 @@ def join_covariates(
             notes.append(
                 Repair("covariates", f"Both files have {quoted(name)}; --covariates wins.")
             )
-        joined[name] = np.where(
-            found >= 0, values[found], None if values.dtype == object else np.nan
-        )
+        joined[name] = values[found]
+        joined[name][found < 0] = None if values.dtype == object else np.nan
     message = f"Joined the covariates {named(rows.covariates)}."
     if (absent := np.flatnonzero(found < 0)).size:
         message += (

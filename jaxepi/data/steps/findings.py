@@ -54,8 +54,7 @@ def describe(
             yield note("spike", position, f"{event}, like a backlog. {advice}")
 
     unobserved = np.isnan(cleaned.counts)
-    for position in (*explained, *cleaned.masked, slice(first)):
-        unobserved[position] = False
+    unobserved[:first] = unobserved[explained + cleaned.masked] = False
     lumps = [(position, size) for position, size in cleaned.lumps if position >= first]
     if (gaps := unobserved.nonzero()[0]).size:
         advice = "If they mean zero, give --missing zero."

@@ -16,7 +16,7 @@ from jaxepi.data.options import ReadOptions
 from jaxepi.data.steps.columns import date_columns, region_columns, stream_columns
 from jaxepi.data.steps.stray_rows import dated_rows, drop_rows, refuse_ragged
 from jaxepi.data.tables.table import Column, Table
-from jaxepi.data.vocabulary import is_total, opens_footnote, role_of, says_measure
+from jaxepi.data.vocabulary import is_total, may_be_cases, opens_footnote, role_of, says_measure
 
 HEADERS, CELLS = "(the headers)", "(the cells)"
 """The two columns that stacking a wide table makes."""
@@ -101,7 +101,7 @@ def _are_regions(table: Table, numeric: list[str], options: ReadOptions) -> bool
 
 
 def _only_count(table: Table, numeric: list[str], notes: list[Repair]) -> str:
-    if len(numeric) != 1 or (says_measure(numeric[0]) and numeric[0].casefold() != "value"):
+    if len(numeric) != 1 or not may_be_cases(numeric[0]):
         raise InputError(
             "No column of counts was recognised. Name one with --cases (or --deaths, and so on), "
             f"or give --layout wide if the columns are regions: {named(table.columns, 40)}."
@@ -122,6 +122,13 @@ def _from_region_columns(
         f"Read {counted(len(regions), 'column')} as the {options.wide_counts} of one region each: "
         f"{named(regions, 4)}. See --wide-counts; or name one column with --cases."
     )
+    if blank := [
+        name
+        for name, column in table.columns.items()
+        if column.blank_values().all() and name not in regions
+    ]:
+        message += f" Left out {named(blank)}, with no count."
+        table = replace(table, columns={n: c for n, c in table.columns.items() if n not in blank})
     notes.append(Repair("layout", message))
     layout = "wide, a column for each region"
     return LongTable(

@@ -89,7 +89,7 @@ def drop_rows(table: Table, dropped: Bool[np.ndarray, " row"], notes: list[Repai
 def refuse_ragged(table: Table, notes: list[Repair]) -> Table:
     """A data row with too many cells has slipped sideways. One with too few is padded."""
     overlong, short = (
-        table.rows[np.isin(table.rows, rows)] if rows else []
+        table.rows[np.isin(table.rows, rows)] if rows else table.rows[:0]
         for rows in (table.overlong, table.short)
     )
     if len(overlong):

@@ -3,6 +3,7 @@
 import codecs
 import itertools
 import re
+import string
 
 import pyarrow as pa
 
@@ -19,12 +20,12 @@ _CODE_PAGES = [
     *(f"cp{number}" for number in range(1250, 1259)),
     *("cp850", "mac_roman", "cp874", "cp932", "gb18030", "cp949", "cp950"),
 ]
-_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][A-Za-z\x80-\xff]{0,30}")
+_FOREIGN_BYTES = re.compile(rb"[\x80-\xff][@-\xff]{0,40}")
 _NOT_WESTERN = re.compile(
     r"[^\x00-\x7f]{3}|[A-Za-z][£¥¦§¨¯±³µ¶¸¹¼½¾¿¡¢¤†‡ˆ‰‚„ƒ˜][a-z]|[a-z][À-ÞŠŒŽŸ][a-z]|\ufffd"
 )
-_LINES_SAMPLED = 1000
-_BYTES_OF_WORDS = 20_000
+_RUNS_SAMPLED = 20_000
+_LEAST_COHERENCE = 0.2
 
 
 def to_utf8(data: bytes, encoding: str | None, notes: list[Repair]) -> tuple[bytes, str]:
@@ -34,9 +35,10 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[Repair]) -> tuple[byt
         data = _recode(data, encoding)
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
     if b"\0" in data:
+        line = data.count(b"\n", 0, data.find(b"\0")) + 1
         raise InputError(
-            "The file is neither text, a spreadsheet nor Parquet: it holds zero bytes. "
-            "If it is text, give its --encoding."
+            f"The file is damaged, or is neither text, a spreadsheet nor Parquet: line {line} "
+            "holds a zero byte. If it is text, give its --encoding."
         )
     return (data, encoding or "utf-8") if _is_utf8(data) else _from_code_page(data, notes)
 
@@ -62,13 +64,6 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
-def _as_utf8(line: bytes) -> str | None:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return None
-
-
 def _recode(data: bytes, encoding: str) -> bytes:
     try:
         return data.decode(encoding).encode()
@@ -83,17 +78,18 @@ def _recode(data: bytes, encoding: str) -> bytes:
 
 def _from_code_page(data: bytes, notes: list[Repair]) -> tuple[bytes, str]:
     """A file does not say which code page it uses, so the choice is shown with an example."""
-    lines = data.split(b"\n")
-    foreign = list(itertools.islice((line for line in lines if not line.isascii()), _LINES_SAMPLED))
-    legacy = [line for line in foreign if _as_utf8(line) is None]
-    legacy = legacy or [next(line for line in lines if _as_utf8(line) is None)]
-    words = dict.fromkeys(_FOREIGN_WORD.findall(b" ".join(legacy)[:_BYTES_OF_WORDS]))
-    encoding = _likeliest_code_page(b" ".join(words))
-    if len(legacy) > 0.9 * len(foreign) and (encoding != "cp1252" or b"\xc3" not in data):
+    runs = itertools.islice(_FOREIGN_BYTES.finditer(data), _RUNS_SAMPLED)
+    words = list(dict.fromkeys(_word_around(data, run) for run in runs))
+    # Detectors often mistake a few Western accents, so they are asked only about odd text.
+    if not _NOT_WESTERN.search(_western(b" ".join(words), both=b"\xc3" in data)):
+        encoding, text = "cp1252", _western(data, both=b"\xc3" in data)
+    else:
+        encoding = _detected_code_page(data, words)
         text = data.decode(encoding, "replace")
-    else:  # Rows that another program appended may be UTF-8 already.
-        text = "\n".join(_as_utf8(line) or line.decode(encoding, "replace") for line in lines)
-    example = quoted(next(iter(words)).decode(encoding, "replace"))
+    word = next((word for word in words if not _is_utf8(word)), words[0])
+    example = quoted(
+        _western(word, True) if encoding == "cp1252" else word.decode(encoding, "replace")
+    )
     message = (
         f"The file is not UTF-8, and was read as {encoding}, giving words such as {example}. "
         "If names look wrong, give --encoding."
@@ -102,11 +98,34 @@ def _from_code_page(data: bytes, notes: list[Repair]) -> tuple[bytes, str]:
     return text.encode(), encoding
 
 
-def _likeliest_code_page(words: bytes) -> str:
-    """Detectors often mistake a few Western accents, so they are asked only about odd text."""
-    if not _NOT_WESTERN.search(words.decode("cp1252", "replace")):
-        return "cp1252"
+def _word_around(data: bytes, run: re.Match[bytes]) -> bytes:
+    before = data[max(run.start() - 30, 0) : run.start()]
+    return before[len(before.rstrip(string.ascii_letters.encode())) :] + run[0]
+
+
+def _western(data: bytes, both: bool) -> str:
+    """With `both`, whatever is valid UTF-8 is read so: two programs wrote to the file."""
+    if not both:
+        return data.decode("cp1252", "replace")
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"),
+        data.decode("utf-8", "surrogateescape"),
+    )
+
+
+def _detected_code_page(data: bytes, words: list[bytes]) -> str:
     from charset_normalizer import from_bytes
 
-    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
-    return "cp1252" if best is None else best.encoding
+    found = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES)
+    if (best := found.best()) is not None and best.coherence >= _LEAST_COHERENCE:
+        return best.encoding
+    line = data.count(b"\n", 0, data.find(words[0])) + 1
+    guesses = dict.fromkeys(["cp1252", "cp1250", "cp1251", *(one.encoding for one in found)][:6])
+    readings = ", ".join(
+        f"{quoted(words[0].decode(name, 'replace'))} in {name}" for name in guesses
+    )
+    raise InputError(
+        f"The file is not UTF-8, and its code page is unclear: line {line} has {readings}. "
+        "Give the right one with --encoding."
+    )

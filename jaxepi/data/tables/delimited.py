@@ -22,7 +22,7 @@ _HEAD_BYTES = 2**20
 
 def read_delimited(data: bytes, options: ReadOptions, notes: list[Repair]) -> Table:
     data, encoding = to_utf8(data, options.encoding, notes)
-    if re.match(rb'\s*(<[!?a-zA-Z]|\{\s*")', data):
+    if re.match(rb'(?i)\s*(<(!|\?xml|html|head|meta|table)|\[?\s*\{\s*")', data):
         raise InputError("The file is a web page, XML or JSON, not a table. Save it as CSV.")
     if len(data) > limits.MAX_ROWS:
         lines = np.count_nonzero(np.frombuffer(data, np.uint8) == (10 if b"\n" in data else 13))

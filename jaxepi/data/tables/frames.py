@@ -41,7 +41,7 @@ def read_parquet(data: bytes) -> Table:
         arrow.validate(full=True)
         return _table(_arrow_columns(arrow), len(arrow), "Parquet", from_file=True)
     except (pa.ArrowException, OSError, UnicodeError) as error:
-        raise InputError(f"The Parquet file is damaged: {error}") from None
+        raise InputError(f"The Parquet file is damaged: {error!s:.200}") from None
 
 
 def _check_size(rows: int, columns: int) -> None:

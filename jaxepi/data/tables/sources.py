@@ -84,4 +84,4 @@ def _unpack(data: bytes) -> tuple[bytes, bool]:
     except InputError:
         raise
     except _BROKEN_ARCHIVE as error:
-        raise InputError(f"The spreadsheet or archive is damaged: {error}") from None
+        raise InputError(f"The spreadsheet or archive is damaged: {error!s:.200}") from None

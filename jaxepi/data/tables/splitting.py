@@ -33,7 +33,8 @@ def split_cells(data: bytes, delimiter: str, width: int, header: int) -> Cells:
     pieces = _pieces(data)
     with ThreadPoolExecutor(min(len(pieces), os.cpu_count() or 1, _MOST_THREADS)) as pool:
         parsed = list(pool.map(lambda piece: _parse(piece, delimiter, width), pieces))
-    ragged, rows_before = {}, 0
+    ragged: dict[int, str] = {}
+    rows_before = 0
     for table, set_aside in parsed:
         ragged |= {rows_before + number: text for number, text in set_aside.items()}
         rows_before += len(table) + len(set_aside)

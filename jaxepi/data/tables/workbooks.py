@@ -66,7 +66,7 @@ def _sheets(data: bytes) -> dict[str, Rows]:
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in calamine's Rust is no Exception.
-        raise InputError(f"The spreadsheet is damaged or has a password: {error}") from None
+        raise InputError(f"The spreadsheet is damaged or has a password: {error!s:.200}") from None
 
 
 def _choose_sheet(
