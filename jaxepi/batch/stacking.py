@@ -10,6 +10,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxepi.batch.devices import Placement, computing_on
+from jaxepi.numerics.dispatch import FlatProgram, compiler_options
 
 _log = logging.getLogger(__name__)
 
@@ -21,12 +22,12 @@ _SPLIT = PartitionSpec("lane")
 class Form(NamedTuple):
     """What calls must share to be stacked: the function, its static arguments and the shapes."""
 
-    jitted: Any
+    program: FlatProgram
     arrays: tuple[tuple[tuple[int, ...], Hashable], ...]
 
     @classmethod
-    def of(cls, jitted: Any, arrays: Sequence[Any]) -> "Form":
-        return cls(jitted, tuple((array.shape, array.dtype) for array in arrays))
+    def of(cls, program: FlatProgram, arrays: Sequence[Any]) -> "Form":
+        return cls(program, tuple((array.shape, array.dtype) for array in arrays))
 
 
 class Stacker:
@@ -46,7 +47,9 @@ class Stacker:
                     if needed <= self._memory or lanes == 1:
                         return self._run_stacked(executable, calls, lanes * len(self._devices))
             except Exception as error:
-                _log.debug("Cannot run %s in %d lanes.", form.jitted, lanes, exc_info=True)
+                _log.debug(
+                    "Cannot run %s in %d lanes.", form.program.traceable, lanes, exc_info=True
+                )
                 if "RESOURCE_EXHAUSTED" not in str(error):
                     # Separate calls show which of them is at fault, and spare the others.
                     chunk = calls[: lanes * len(self._devices)]
@@ -72,14 +75,13 @@ class Stacker:
 
     def _run_alone(self, form: Form, arrays: Sequence[Any]) -> Any:
         try:
-            with jax.enable_x64(True), computing_on(self._devices[0]):
-                skeleton, outputs = form.jitted(*arrays)
-            return skeleton.fill(map(np.asarray, outputs))
+            with computing_on(self._devices[0]):
+                return form.program.run(arrays)
         except Exception as error:
             return error
 
 
-def stacked_program(form: Form, devices: Sequence[Any], lanes: int) -> tuple[Any, list[Any]]:
+def _stacked_program(form: Form, devices: Sequence[Any], lanes: int) -> tuple[Any, list[Any]]:
     """The jitted function that runs `lanes` calls on each device, and its abstract arguments.
 
     Devices exchange nothing, so each one's loops end when its own lanes are done.
@@ -87,9 +89,9 @@ def stacked_program(form: Form, devices: Sequence[Any], lanes: int) -> tuple[Any
 
     def on_one_device(*arrays: jax.Array) -> Any:
         if lanes > 1:
-            return jax.vmap(form.jitted, axis_size=lanes)(*arrays)
+            return jax.vmap(form.program.traceable, axis_size=lanes)(*arrays)
         # Under vmap a conditional would compute both of its branches.
-        return jax.tree.map(lambda x: x[None], form.jitted(*(x[0] for x in arrays)))
+        return jax.tree.map(lambda x: x[None], form.program.traceable(*(x[0] for x in arrays)))
 
     mesh = Mesh(np.array(devices), ("lane",))
     sharding = NamedSharding(mesh, _SPLIT)
@@ -106,8 +108,8 @@ def stacked_program(form: Form, devices: Sequence[Any], lanes: int) -> tuple[Any
 @functools.lru_cache(maxsize=1024)
 def _compile(form: Form, devices: tuple[Any, ...], lanes: int) -> tuple[Any, int]:
     """An executable, and the bytes that it needs on each device."""
-    program, arguments = stacked_program(form, devices, lanes)
-    executable = program.lower(*arguments).compile()
+    program, arguments = _stacked_program(form, devices, lanes)
+    executable = program.lower(*arguments).compile(compiler_options())
     use = executable.memory_analysis()
     parts = ("argument", "temp", "output")
     return executable, sum(getattr(use, f"{part}_size_in_bytes", 0) for part in parts)

@@ -7,6 +7,7 @@ any method knowing.
 
 import functools
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -76,13 +77,45 @@ def take_arrays(tree: Any) -> tuple[Skeleton, list[Any]]:
     return Skeleton(structure, tuple(static)), arrays
 
 
-@functools.lru_cache(maxsize=1024)
-def _on_arrays(function: Callable[..., Any], skeleton: Skeleton) -> Any:
-    def program(*arrays: jax.Array) -> tuple[Skeleton, list[jax.Array]]:
-        return take_arrays(function(*skeleton.fill(arrays)))
+@functools.cache
+def compiler_options() -> dict[str, Any]:
+    """XLA's older CPU code generator, if it still exists: it compiles in half the time.
 
-    program.__name__ = program.__qualname__ = getattr(function, "__name__", "program")
-    return jax.jit(program)
+    Its programs run as fast, and other devices ignore the option.
+    """
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda x: x, compiler_options=options).lower(0.0).compile()
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
+
+
+class FlatProgram:
+    """A function with its static arguments fixed: it maps arrays to `take_arrays` of the output.
+
+    Attributes:
+        traceable: the jitted function, for use inside other JAX transformations.
+    """
+
+    def __init__(self, function: Callable[..., Any], skeleton: Skeleton) -> None:
+        def program(*arrays: jax.Array) -> tuple[Skeleton, list[jax.Array]]:
+            return take_arrays(function(*skeleton.fill(arrays)))
+
+        program.__name__ = program.__qualname__ = getattr(function, "__name__", "program")
+        self.traceable = jax.jit(program)
+        # Only the outermost jit may have options.
+        self._outermost = jax.jit(program, compiler_options=compiler_options())
+
+    def run(self, arrays: Sequence[Any]) -> Any:
+        with jax.enable_x64(True):
+            skeleton, outputs = self._outermost(*arrays)
+        return skeleton.fill(map(np.asarray, outputs))
+
+
+_flat_program = functools.lru_cache(maxsize=1024)(FlatProgram)
+_flat_program_lock = threading.Lock()
+"""Threads that each made their own program would each compile it."""
 
 
 class Compiled(Generic[_Arguments, _Output]):
@@ -104,21 +137,16 @@ class Compiled(Generic[_Arguments, _Output]):
         """Independent calls, such as starts or chains, which may run side by side."""
         return (_active.get() or Dispatcher()).run(self, calls)
 
-    def flatten(self, arguments: tuple[Any, ...]) -> tuple[Any, list[Any]]:
-        """A jitted function of arrays alone, and the arrays of this call.
-
-        Calls that differ only in their arrays get the same function. It returns what
-        `take_arrays` makes of the output.
-        """
+    def flatten(self, arguments: tuple[Any, ...]) -> tuple[FlatProgram, list[Any]]:
+        """The program that calls with these static arguments share, and this call's arrays."""
         skeleton, arrays = take_arrays(tuple(arguments))
-        return _on_arrays(self.function, skeleton), arrays
+        with _flat_program_lock:
+            return _flat_program(self.function, skeleton), arrays
 
     def run_directly(self, *arguments: Any) -> _Output:
         """One call, here and now."""
-        jitted, arrays = self.flatten(arguments)
-        with jax.enable_x64(True):
-            skeleton, outputs = jitted(*arrays)
-        return skeleton.fill(map(np.asarray, outputs))
+        program, arrays = self.flatten(arguments)
+        return program.run(arrays)
 
     def __reduce__(self) -> str | tuple[Any, ...]:
         """Pickle by name where another process can import it, so that it compiles only once."""
