@@ -104,6 +104,8 @@ class NumberReader:
         return numbers, blank, withheld
 
     def _decimal_of(self, column: Column, is_count: bool) -> str:
+        if not any(pc.any(pc.match_substring(column.values, mark)).as_py() for mark in _OTHER):
+            return "."
         if decimal := self._decimal or _evidence([column]):
             return decimal
         doubtful = matches(column.values, _EITHER)

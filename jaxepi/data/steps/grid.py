@@ -19,6 +19,10 @@ _SPARSEST = 10
 
 def sort_rows(rows: Rows) -> Rows:
     """By region, then by day."""
+    if np.all(rows.day[1:] >= rows.day[:-1]):
+        # NumPy sorts 16-bit keys by radix, in linear time.
+        region = rows.region.astype(np.min_scalar_type(len(rows.names)))
+        return rows.take(np.argsort(region, kind="stable"))
     first = rows.day.min()
     span = int(rows.day.max() - first) + 1
     if (cells := span * len(rows.names)) > _SPARSEST * len(rows):

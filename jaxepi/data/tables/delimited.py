@@ -4,6 +4,7 @@ import csv
 import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,11 +14,11 @@ from jaxepi.data.notes import Repair
 from jaxepi.data.options import ReadOptions
 from jaxepi.data.tables.decoding import to_utf8
 from jaxepi.data.tables.header_row import ROWS_SEARCHED, find_header
-from jaxepi.data.tables.splitting import open_quote, split_cells, swallowed_rows
-from jaxepi.data.tables.table import Column, Table, name_columns
+from jaxepi.data.tables.splitting import split_cells
+from jaxepi.data.tables.table import Table, name_columns
 
 _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
-_HEAD_BYTES = 2**20
+_HEAD_BYTES = 2**21
 
 
 def read_delimited(data: bytes, options: ReadOptions, notes: list[Repair]) -> Table:
@@ -34,7 +35,7 @@ def read_delimited(data: bytes, options: ReadOptions, notes: list[Repair]) -> Ta
     if delimiter in ",;" and f'{delimiter} "' in head:
         data = _without_spaces_before_quotes(data, delimiter)
         head = data[:_HEAD_BYTES].decode(errors="ignore")
-    top = _first_rows(head, delimiter, max(ROWS_SEARCHED, (options.header_row or 0) + 1))
+    top, ends = _first_rows(head, delimiter, max(ROWS_SEARCHED, (options.header_row or 0) + 1))
     limits.check_limit(
         "columns", max(map(len, top), default=0), limits.MAX_COLUMNS, "Use the long layout."
     )
@@ -42,15 +43,11 @@ def read_delimited(data: bytes, options: ReadOptions, notes: list[Repair]) -> Ta
     header = top[position]
     if not header:
         raise InputError(f"Row {position + 1} is blank, and cannot be the header.")
-    cells, overlong, short = split_cells(data, delimiter, len(header), position + 1)
-    columns, repeated = name_columns(
-        [Column.from_text(name, cells.column(i)) for i, name in enumerate(header)]
-    )
-    rows = np.arange(position + 2, position + 2 + len(cells), dtype=np.int32)
-    if b'"' in data:
-        for column in columns.values():
-            if (swallowed := swallowed_rows(column.values, delimiter)).any():
-                raise open_quote(rows[column.first_row(swallowed)])
+    start = len(head[: ends[position]].encode())
+    if start >= _HEAD_BYTES - 3 and len(data) > _HEAD_BYTES:
+        raise InputError(f"The header ends after the first {_HEAD_BYTES:,} bytes. Shorten it.")
+    cells, rows, overlong, short = split_cells(data, start, delimiter, header, position + 1)
+    columns, repeated = name_columns(cells)
     form = f"{_DELIMITERS.get(delimiter, repr(delimiter))}-separated text, {encoding}"
     return Table(columns, rows, form, delimiter, True, overlong, short, repeated)
 
@@ -67,7 +64,7 @@ def _delimiter(head: str, given: str | None) -> str:
         return declared[1]
 
     def agreement(delimiter: str) -> float:
-        rows = _first_rows(head, delimiter, ROWS_SEARCHED) if delimiter in head else []
+        rows = _first_rows(head, delimiter, ROWS_SEARCHED)[0] if delimiter in head else []
         widths = Counter(len(row) for row in rows if len(row) > 1)
         agreeing = max(widths.values(), default=0) + widths.total()
         return agreeing / 4 if delimiter == " " else agreeing
@@ -81,14 +78,22 @@ def _without_spaces_before_quotes(data: bytes, delimiter: str) -> bytes:
     return re.sub(rb'("[^"]*")|(' + mark + rb') +(?=")', rb"\1\2", data)
 
 
-def _first_rows(text: str, delimiter: str, count: int) -> list[list[str]]:
-    rows: list[list[str]] = []
+def _first_rows(text: str, delimiter: str, count: int) -> tuple[list[list[str]], list[int]]:
+    """The rows, and where in `text` each ends."""
+    line_ends, rows, ends = [0], [], []
+
+    def lines() -> Iterator[str]:
+        for line in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text):
+            line_ends.append(line.end())
+            yield line[0]
+
     try:
-        lines = (line[0] for line in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text))
-        rows.extend(itertools.islice(csv.reader(lines, delimiter=delimiter), count))
+        for row in itertools.islice(csv.reader(lines(), delimiter=delimiter), count):
+            rows.append(row)
+            ends.append(line_ends[-1])
     except csv.Error:
         if not rows:
             raise InputError(
                 "Row 1 has an enormous cell: a quote is never closed, or this is not a table."
             ) from None
-    return rows
+    return rows, ends

@@ -13,7 +13,7 @@ from pyarrow import csv as arrow_csv
 
 from jaxepi.data import limits
 from jaxepi.data.errors import InputError
-from jaxepi.data.tables.table import PADDING
+from jaxepi.data.tables.table import PADDING, Column
 
 _PIECE_BYTES = 2**22
 _LONGEST_BLOCK = 2**24
@@ -23,31 +23,38 @@ _MOST_THREADS = 8
 class Cells(NamedTuple):
     """The rows below the header, and the numbers of those that were cut or padded to its width."""
 
-    table: pa.Table
+    columns: list[Column]
+    rows: np.ndarray
     overlong: list[int]
     short: list[int]
 
 
-def split_cells(data: bytes, delimiter: str, width: int, header: int) -> Cells:
-    """`header` is the header's row number, from 1."""
-    pieces = _pieces(data)
+def split_cells(data: bytes, start: int, delimiter: str, header: list[str], row: int) -> Cells:
+    """The rows from byte `start` on. The header above them has the number `row`."""
+    pieces = _pieces(data, start)
+    if not pieces:
+        raise InputError("The table has a header and no rows.")
     with ThreadPoolExecutor(min(len(pieces), os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        parsed = list(pool.map(lambda piece: _parse(piece, delimiter, width), pieces))
-    ragged: dict[int, str] = {}
-    rows_before = 0
-    for table, set_aside in parsed:
-        ragged |= {rows_before + number: text for number, text in set_aside.items()}
-        rows_before += len(table) + len(set_aside)
-    table = pa.concat_tables([table for table, _ in parsed])
-    table = table.slice(header - sum(number <= header for number in ragged))
-    ragged = {number: text for number, text in ragged.items() if number > header}
-    return _restore(table, ragged, delimiter, header) if ragged else Cells(table, [], [])
+        tables, ragged, last_row = [], {}, row
+        for table, set_aside in pool.map(lambda p: _parse(p, delimiter, len(header)), pieces):
+            tables.append(table)
+            ragged.update({last_row + number: text for number, text in set_aside.items()})
+            last_row += len(table) + len(set_aside)
+        table, overlong, short = _restore(pa.concat_tables(tables), ragged, delimiter, row)
+        columns = list(pool.map(Column.from_text, header, table.columns))
+    rows = np.arange(row + 1, last_row + 1, dtype=np.int32)
+    for column in columns if b'"' in data else ():
+        # A stray quote makes one cell of all the rows up to the next quote.
+        swallowed = np.asarray(pc.match_substring_regex(column.values, _inner_row(delimiter)))
+        if swallowed.any():
+            raise _open_quote(rows[column.first_row(swallowed)])
+    return Cells(columns, rows, overlong, short)
 
 
-def _pieces(data: bytes) -> list[pa.Buffer]:
+def _pieces(data: bytes, start: int) -> list[pa.Buffer]:
     """Cut at line ends that are outside quotes."""
-    buffer, octets, pieces, start = pa.py_buffer(data), np.frombuffer(data, np.uint8), [], 0
-    has_quotes, inside, stop = b'"' in data, False, 0
+    buffer, octets, pieces = pa.py_buffer(data), np.frombuffer(data, np.uint8), []
+    has_quotes, inside, stop = b'"' in data, False, start
     while stop < len(data):
         previous, stop = stop, data.find(b"\n", stop + _PIECE_BYTES) + 1 or len(data)
         if has_quotes:
@@ -84,7 +91,11 @@ def _parse(piece: pa.Buffer, delimiter: str, width: int) -> tuple[pa.Table, dict
         raise InputError(f"The rows cannot be told apart; is a quote left open? {error}") from None
 
 
-def _restore(table: pa.Table, ragged: dict[int, str], delimiter: str, header: int) -> Cells:
+def _restore(
+    table: pa.Table, ragged: dict[int, str], delimiter: str, header: int
+) -> tuple[pa.Table, list[int], list[int]]:
+    if not ragged:
+        return table, [], []
     width = table.num_columns
     limits.check_limit("cells", len(ragged) * width, limits.MAX_GRID * 4, "Is the header right?")
     mended, overlong, short = [], [], []
@@ -102,7 +113,7 @@ def _restore(table: pa.Table, ragged: dict[int, str], delimiter: str, header: in
     if not is_ragged[len(table) :].all():
         order = np.where(is_ragged, len(table) + is_ragged.cumsum(), (~is_ragged).cumsum()) - 1
         joined = joined.combine_chunks().take(order)
-    return Cells(joined, overlong, short)
+    return joined, overlong, short
 
 
 def _split_row(text: str, number: int, delimiter: str) -> list[str]:
@@ -111,9 +122,9 @@ def _split_row(text: str, number: int, delimiter: str) -> list[str]:
     try:
         row = next(csv.reader([text], delimiter=delimiter))
     except csv.Error:
-        raise open_quote(number) from None
+        raise _open_quote(number) from None
     if any(re.search(_inner_row(delimiter), cell) for cell in row if "\n" in cell or "\r" in cell):
-        raise open_quote(number)
+        raise _open_quote(number)
     return row
 
 
@@ -123,10 +134,5 @@ def _inner_row(delimiter: str) -> str:
     return f"[\\r\\n][^\\r\\n]*({mark}-?[0-9]|[0-9]{mark}[^ ])"
 
 
-def swallowed_rows(values: pa.Array, delimiter: str) -> np.ndarray:
-    """Which values hold further rows. A stray quote makes one cell of all up to the next."""
-    return np.asarray(pc.match_substring_regex(values, _inner_row(delimiter)))
-
-
-def open_quote(row: int) -> InputError:
+def _open_quote(row: int) -> InputError:
     return InputError(f"A quote in row {row} swallows the rows below it. Close it or remove it.")

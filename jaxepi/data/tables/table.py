@@ -38,8 +38,7 @@ class Column:
             cells = cells.dictionary_encode()
         if isinstance(cells, pa.ChunkedArray):
             cells = cells.combine_chunks()
-        column = cls(name, pc.utf8_trim(cells.dictionary, PADDING), cells.indices.to_numpy())
-        return column.take(slice(None))
+        return cls(name, pc.utf8_trim(cells.dictionary, PADDING), cells.indices.to_numpy())
 
     def take(self, rows: np.ndarray | slice) -> "Column":
         """These rows, by mask or position, and only the values that they hold."""
