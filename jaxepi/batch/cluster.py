@@ -1,7 +1,11 @@
 """Spread a batch over Dask workers: whole tasks, or the calls of too few tasks."""
 
 import logging
+import math
 import pickle
+import statistics
+import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager
@@ -22,8 +26,9 @@ from jaxepi.results import RegionFailed, RegionFit
 
 _log = logging.getLogger(__name__)
 
-_JOBS_AHEAD = 1000
-"""Jobs that the scheduler holds at least, so that a cluster that grows finds work waiting."""
+_JOB_SECONDS = 0.5
+_JOB_TASKS = 64
+_RECOUNT_SECONDS = 2.0
 _JOBS_PER_THREAD = 4
 _WORKERS_DIED = (
     "Every Dask worker that took this region died. It probably needs more memory than a worker has."
@@ -38,12 +43,11 @@ def run_on_cluster(tasks: Sequence[Task], client: Any, resources: Resources) -> 
             if not client.nthreads():
                 _log.warning("Waiting for the Dask cluster's first worker.")
             width = cluster.submit(worker.probe, tasks[0].model).result()
-            threads = max(sum(client.nthreads().values()), 1)
-        if len(tasks) < threads:
-            backend = _Remote(cluster, len(tasks), threads, width)
+        if len(tasks) < cluster.threads():
+            backend = _Remote(cluster, len(tasks), width)
             yield from run_in_threads(tasks, backend, resources.timeout)
         else:
-            yield from _send_tasks(tasks, cluster, threads, width)
+            yield from _send_tasks(tasks, cluster, width)
     except Abandoned as error:
         raise ConnectionError(f"The Dask scheduler was lost: {error.__cause__!r}.") from error
 
@@ -52,6 +56,15 @@ class _Cluster:
     def __init__(self, client: Any, resources: Resources) -> None:
         self._client = client
         self._on_worker = replace(resources, executor=None, workers=None, scheduler=None)
+        self._threads, self._counted = 1, -math.inf
+
+    def threads(self) -> int:
+        """The workers' threads, at least 1. Workers come and go, so they are counted often."""
+        if time.monotonic() - self._counted > _RECOUNT_SECONDS:
+            with _reaching_scheduler():
+                self._threads = max(sum(self._client.nthreads().values()), 1)
+            self._counted = time.monotonic()
+        return self._threads
 
     def submit(self, function: Callable[[bytes], Any], work: Any) -> Any:
         import cloudpickle
@@ -69,11 +82,10 @@ class _Cluster:
 def _reaching_scheduler() -> Iterator[None]:
     """Losing the scheduler ends the batch. It must not become the verdict of any region."""
     from distributed.client import ClosedClientError
-    from distributed.comm import CommClosedError
 
     try:
         yield
-    except (CancelledError, ClosedClientError, CommClosedError) as error:
+    except (CancelledError, ClosedClientError, OSError) as error:
         raise Abandoned from error
 
 
@@ -88,49 +100,62 @@ def _output(future: Any) -> Any:
         return None
 
 
-def _split(items: Sequence[Any], size: int) -> list[Sequence[Any]]:
-    return [items[start : start + size] for start in range(0, len(items), size)]
+def _send_tasks(tasks: Sequence[Task], cluster: _Cluster, width: int) -> Outcomes:
+    order = alike_together(tasks) if width > 1 else range(len(tasks))
+    paces: deque[float] = deque([_JOB_SECONDS], maxlen=9)
 
+    def jobs() -> Iterator[Sequence[int]]:
+        """Bundles to vectorise, or of enough quick tasks to outweigh the cost of sending them."""
+        start = 0
+        while start < len(order):
+            if width > 1:
+                size = min(width, math.ceil(len(order) / cluster.threads()))
+            else:
+                share = (len(order) - start) / (_JOBS_PER_THREAD * cluster.threads())
+                size = math.ceil(min(_JOB_SECONDS / statistics.median(paces), share, _JOB_TASKS))
+            yield order[start : start + size]
+            start += size
 
-def _send_tasks(tasks: Sequence[Task], cluster: _Cluster, threads: int, width: int) -> Outcomes:
     def submit(indices: Sequence[int]) -> Any:
         return cluster.submit(worker.fit_tasks, [tasks[index] for index in indices])
 
-    order = alike_together(tasks) if width > 1 else range(len(tasks))
-    jobs = _split(order, min(width, -(-len(tasks) // threads)))
     suspects: list[int] = []
-    window = max(_JOBS_AHEAD, _JOBS_PER_THREAD * threads)
-    with closing(as_finished(jobs, submit, window)) as finished:
+    finished = as_finished(jobs(), submit, lambda: _JOBS_PER_THREAD * cluster.threads())
+    with closing(finished):
         for indices, future in finished:
-            if (outcomes := _output(future)) is None:
+            if (output := _output(future)) is None:
                 suspects += indices
             else:
+                outcomes, seconds = output
+                paces.append(max(seconds / len(indices), 1e-6))
                 yield from zip(indices, outcomes, strict=True)
     # Dask blames every job that a dying worker held. Alone, only the guilty fail again.
     for index in suspects:
-        outcomes = _output(submit([index]))
-        yield index, outcomes[0] if outcomes else RegionFit([], [_WORKERS_DIED], "failed")
+        output = _output(submit([index]))
+        yield index, output[0][0] if output else RegionFit([], [_WORKERS_DIED], "failed")
 
 
 class _Remote(AbstractBackend):
     """Tasks run here, and their starts, chains and sweep chunks on the workers."""
 
-    def __init__(self, cluster: _Cluster, tasks: int, threads: int, width: int) -> None:
+    def __init__(self, cluster: _Cluster, tasks: int, width: int) -> None:
         super().__init__(jax.local_devices(backend="cpu")[0], tasks, tasks)
         self._cluster = cluster
-        self._jobs = threads if width > 1 else _JOBS_PER_THREAD * threads
+        self._jobs_per_thread = 1 if width > 1 else _JOBS_PER_THREAD
 
     def run(self, program: Compiled[..., Any], calls: Calls, watch: Watch) -> list[Any]:
         watch.check()
         if len(calls) < 2:
             return [program.run_directly(*arguments) for arguments in calls]
-        jobs = _split(calls, -(-len(calls) // self._jobs))
+        size = math.ceil(len(calls) / (self._jobs_per_thread * self._cluster.threads()))
+        jobs = [calls[start : start + size] for start in range(0, len(calls), size)]
 
         def submit(job: int) -> Any:
             return self._cluster.submit(worker.run_calls, (program, jobs[job]))
 
         outputs = {}
-        with closing(as_finished(range(len(jobs)), submit, len(jobs), watch.check)) as finished:
+        finished = as_finished(range(len(jobs)), submit, lambda: len(jobs), watch.check)
+        with closing(finished):
             for job, future in finished:
                 outputs[job] = _output(future)
                 if outputs[job] is None:

@@ -63,9 +63,9 @@ class Coalescing(AbstractBackend):
         with self._changed:
             if self._closed:
                 raise Abandoned
-            for position, (jitted, arrays) in enumerate(flat):
+            for position, (shared, arrays) in enumerate(flat):
                 call = _Call(request, position, arrays, self._turn)
-                self._queues[Form.of(jitted, arrays)].append(call)
+                self._queues[Form.of(shared, arrays)].append(call)
             self._waiting.add(request)
             self._changed.notify()
         request.answered.wait()

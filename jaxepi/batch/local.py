@@ -54,7 +54,9 @@ def run_in_threads(
             return run_task(task)
 
     order = alike_together(tasks) if isinstance(backend, Coalescing) else range(len(tasks))
-    finished = as_finished(order, lambda i: pool.submit(work, tasks[i]), 4 * backend.threads)
+    finished = as_finished(
+        order, lambda i: pool.submit(work, tasks[i]), lambda: 4 * backend.threads
+    )
     try:
         with closing(finished):
             for index, future in finished:
@@ -69,12 +71,12 @@ def run_in_threads(
 def as_finished(
     items: Iterable[_Item],
     submit: Callable[[_Item], Any],
-    window: int,
+    window: Callable[[], int],
     check: Callable[[], None] = lambda: None,
 ) -> Generator[tuple[_Item, Any], None, None]:
     """Yield each item with its finished future, a thread's or Dask's.
 
-    At most `window` are under way, so memory does not grow with their number. Those are
+    At most `window()` are under way, so memory does not grow with their number. Those are
     cancelled when the generator is closed, or when `check`, called while waiting, raises.
     """
     remaining = iter(items)
@@ -82,7 +84,7 @@ def as_finished(
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     try:
         while True:
-            for item in itertools.islice(remaining, window - len(running)):
+            for item in itertools.islice(remaining, max(window() - len(running), 0)):
                 future = submit(item)
                 running[future] = item
                 future.add_done_callback(done.put)

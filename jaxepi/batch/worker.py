@@ -6,6 +6,7 @@ gives each job one thread, so a job takes no further cores.
 
 import pickle
 import threading
+import time
 from contextlib import closing
 from typing import Any
 
@@ -32,11 +33,13 @@ def probe(parcel: bytes) -> int:
         raise InputError(f"On a Dask worker: {error}") from None
 
 
-def fit_tasks(parcel: bytes) -> list[RegionFit]:
+def fit_tasks(parcel: bytes) -> tuple[list[RegionFit], float]:
+    """The outcomes in order, and the seconds that they took."""
+    started = time.monotonic()
     tasks, resources = _open(parcel)
     backend = local_backend(place(resources), len(tasks), cores=1)
     outcomes = dict(run_in_threads(tasks, backend, resources.timeout))
-    return [outcomes[index] for index in range(len(tasks))]
+    return [outcomes[index] for index in range(len(tasks))], time.monotonic() - started
 
 
 def run_calls(parcel: bytes) -> list[Any]:

@@ -5,8 +5,10 @@ import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from unittest import mock
 
 import dask
+import pandas as pd
 import psutil
 import pytest
 from distributed import Client, LocalCluster
@@ -30,11 +32,8 @@ LOOPBACK = {
 
 @pytest.fixture(scope="module")
 def client():
-    """The cluster that `workers=2` starts. A job may kill one worker, but not two."""
-    with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
-        connected(Resources(workers=2)) as client,
-    ):
+    """The cluster that `workers=2` starts."""
+    with connected(Resources(workers=2)) as client:
         yield client
 
 
@@ -72,6 +71,23 @@ def test_the_calls_of_a_lone_region_are_spread_instead(client, tmp_path, monkeyp
     assert fitted(tmp_path) == [("r0", os.getpid())]
 
 
+def test_many_quick_regions_travel_in_bundles(client, tmp_path):
+    counts = regions(200, periods=2)
+    with mock.patch.object(client, "submit", wraps=client.submit) as submit:
+        assert_roots(jaxepi.fit(Traced(str(tmp_path)), counts, executor=client), counts)
+    assert submit.call_count < 150
+    assert len(fitted(tmp_path)) == 200
+
+
+def test_a_backtest_is_that_of_this_process(client):
+    plan = {"horizon": 2, "origins": 1, "every": 2}
+    counts = regions(2, periods=22)
+    there = jaxepi.backtest(ConstantRate(), counts, executor=client, **plan)
+    pd.testing.assert_frame_equal(
+        there.scores, jaxepi.backtest(ConstantRate(), counts, **plan).scores
+    )
+
+
 def test_a_model_from_a_script_or_notebook_reaches_the_workers(client, tmp_path):
     class Unimportable(Traced):
         extra: int = 1
@@ -104,6 +120,7 @@ def test_nothing_is_lost_when_a_worker_is_killed(client, tmp_path):
 
 def test_a_region_that_kills_its_workers_fails_alone(client, tmp_path):
     client.wait_for_workers(2)
+    client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
     result = jaxepi.fit(Traced(str(tmp_path)), regions(3, "fatal"), executor=client)
     assert_roots(result, regions(3))
     assert "more memory" in result.regions["message"].iloc[-1]

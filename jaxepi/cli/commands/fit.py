@@ -13,7 +13,6 @@ from jaxepi.cli.groups import expand_groups
 from jaxepi.cli.input_options import InputOptions
 from jaxepi.cli.methods import MethodOptions, method_modules
 from jaxepi.cli.resource_options import ResourceOptions
-from jaxepi.cli.running import SOME_REGIONS_FAILED as SOME_REGIONS_FAILED
 from jaxepi.cli.running import OutputOptions, exit_if_any_failed, fit_and_save, interruptible
 
 
