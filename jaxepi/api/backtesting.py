@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Callable, Iterable
+from contextlib import closing
 from dataclasses import replace
 from typing import Any, Literal
 
 from jaxepi.api.fitting import describe_run
 from jaxepi.batch import Resources, Task, run_tasks
+from jaxepi.batch.runner import on_own_device
 from jaxepi.data import Counts, InputError, read
 from jaxepi.data.limits import MAX_HORIZON
 from jaxepi.inference import AbstractLikelihoodModel, AbstractModel, Evidence, FitOptions
@@ -66,7 +68,8 @@ def backtest(
     if named := [item.region for item in evidence if item.region is not None]:
         counts.select(named)
     chosen = choose_origins(counts, origins, horizon, every)
-    model.check(counts, options)
+    with on_own_device(resources):
+        model.check(counts, options)
 
     tasks = [
         Task(
@@ -77,11 +80,12 @@ def backtest(
         for region, stop in chosen
     ]
     fits = {}
-    for index, fit in run_tasks(tasks, resources):
-        # Draws and curves of thousands of origins would fill the memory, and are not scored.
-        fits[index] = RegionFit(fit.concerns, fit.notes, fit.stopped, forecast=fit.forecast)
-        if progress is not None:
-            progress(tasks[index].series.region, fit)
+    with closing(run_tasks(tasks, resources)) as finished:
+        for index, fit in finished:
+            # Draws and curves of thousands of origins would fill the memory, and are not scored.
+            fits[index] = RegionFit(fit.concerns, fit.notes, fit.stopped, forecast=fit.forecast)
+            if progress is not None:
+                progress(tasks[index].series.region, fit)
 
     run = describe_run(model, counts, options)
     run["backtest"] = {"origins": len(tasks), "horizon": int(horizon)}

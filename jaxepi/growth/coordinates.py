@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 
-from jaxepi.growth.curve import Curve, curve_through, saturation, to_log_distance
+from jaxepi.growth.curve import Curve, curve_through, to_gap
 from jaxepi.growth.prepared import Prepared
 from jaxepi.inference import Parameter, Values
 
@@ -42,20 +42,20 @@ def shape_parameter() -> Parameter:
 
 def windowed_curve(values: Values, shape: jax.Array, data: Prepared) -> Curve:
     """The curve at these coordinates. Sizes are squeezed smoothly below the ceiling."""
-    first, last = values["initial_size"], values["initial_size"] + values["window_total"]
-    log_first, log_last = (jnp.log(x) - jnp.log1p(x / data.ceiling) for x in (first, last))
-    rise = log_last - log_first
-    log_reach = jnp.log(rise * saturation(shape * rise))
-    # Slowing is counted from that of the curve whose final size is the ceiling.
-    log_widest = to_log_distance(jnp.log(jnp.log1p(data.ceiling / last)), shape)
-    slowing = values["slowing"] + jax.nn.softplus(log_reach - log_widest)
-    log_distance = log_reach - slowing - jnp.log(-jnp.expm1(-slowing))
-    last_gap = jax.nn.softplus(log_distance + jnp.log(shape)) / shape
+    last = values["initial_size"] + values["window_total"]
+    crowding = 1 + last / data.ceiling
+    rise = jnp.log1p(values["window_total"] / (values["initial_size"] * crowding))
+    # With no slowing at all, the last distance is the widest, at which K is the ceiling.
+    widest = jnp.expm1(shape * jnp.log1p(data.ceiling / last))
+    slowing = values["slowing"]
+    closeness = jnp.exp(-slowing) / widest + jnp.expm1(-slowing) / jnp.expm1(-shape * rise)
+    log_distance = -slowing - jnp.log(closeness)
+    last_gap = to_gap(log_distance, shape)
     curve = Curve(
-        log_final_size=log_last + last_gap,
+        log_final_size=jnp.log(last / crowding) + last_gap,
         shape=shape,
         rate=jnp.ones(()),
-        log_gap=jnp.log(rise + last_gap),
+        gap=rise + last_gap,
         deceleration=values.get("deceleration"),
     )
     return curve_through(curve, log_distance, data.span)

@@ -1,8 +1,7 @@
-"""The Richards curve in coordinates that stay exact in its tails and at the Gompertz limit.
+"""The Richards curve in a coordinate that stays exact in its tails and near the Gompertz limit.
 
-With the gap u = log(K / C), the distance z = (exp(a u) - 1) / a decays exponentially at the rate
-a r, and is 1 at the peak. Counts by period come from z directly, because a difference of running
-totals would cancel once the wave is over.
+The distance w = (K / C)^a - 1 decays exponentially at the rate a r. Counts by period come from the
+gaps log(K / C), because a difference of running totals would cancel once the wave is over.
 """
 
 from typing import NamedTuple
@@ -25,14 +24,14 @@ class Curve(NamedTuple):
         log_final_size: log K.
         shape: a.
         rate: b = a r, which stays finite as the shape vanishes.
-        log_gap: log log(K / C) at time 0.
+        gap: log(K / C) at time 0.
         deceleration: p, or None for the plain curve, whose p is 1.
     """
 
     log_final_size: Scalar
     shape: Scalar
     rate: Scalar
-    log_gap: Scalar
+    gap: Scalar
     deceleration: Scalar | None = None
 
 
@@ -44,10 +43,10 @@ def natural_curve(
     deceleration: ArrayLike | None = None,
 ) -> Curve:
     """The curve with these sizes. It is NaN unless 0 < `initial_size` < `final_size`."""
-    log_gap = jnp.log(jnp.log(final_size) - jnp.log(initial_size))
+    gap = jnp.log(final_size) - jnp.log(initial_size)
     power = None if deceleration is None else jnp.asarray(deceleration, float)
     return Curve(
-        jnp.log(final_size), jnp.asarray(shape, float), jnp.asarray(rate, float), log_gap, power
+        jnp.log(final_size), jnp.asarray(shape, float), jnp.asarray(rate, float), gap, power
     )
 
 
@@ -63,46 +62,43 @@ def saturation(x: ArrayLike) -> Float[Array, "..."]:
     return jnp.where(small, 1 - near * (1 / 2 - near * (1 / 6 - near / 24)), -jnp.expm1(-far) / far)
 
 
-def to_log_distance(log_gap: Float[Array, "..."], shape: Scalar) -> Float[Array, "..."]:
-    scaled = shape * jnp.exp(log_gap)
-    return log_gap + scaled + jnp.log(saturation(scaled))
+def to_log_distance(gap: Scalar, shape: Scalar) -> Scalar:
+    return jnp.log(jnp.expm1(shape * gap))
+
+
+def to_gap(log_distance: Float[Array, "..."], shape: Scalar) -> Float[Array, "..."]:
+    return jax.nn.softplus(log_distance) / shape
 
 
 def closed_form(curve: Curve, times: Float[Array, " time"]) -> Float[Array, " time"]:
-    """The log distance of the plain curve."""
-    return to_log_distance(curve.log_gap, curve.shape) - curve.rate * times
+    """The gaps of the plain curve."""
+    return to_gap(to_log_distance(curve.gap, curve.shape) - curve.rate * times, curve.shape)
 
 
-def log_totals(curve: Curve, log_distance: Float[Array, "..."]) -> Float[Array, "..."]:
-    """log C."""
-    return curve.log_final_size - jax.nn.softplus(log_distance + jnp.log(curve.shape)) / curve.shape
-
-
-def increments(curve: Curve, log_distance: Float[Array, " period+1"]) -> Float[Array, " period"]:
+def increments(curve: Curve, gaps: Float[Array, " period+1"]) -> Float[Array, " period"]:
     """The growth of C between consecutive times."""
-    ends = log_distance[1:]
-    weight = jax.nn.sigmoid(ends + jnp.log(curve.shape))
-    log_growth = jnp.log1p(weight * jnp.expm1(log_distance[:-1] - ends)) / curve.shape
-    return -jnp.exp(log_totals(curve, ends)) * jnp.expm1(-log_growth)
+    return jnp.exp(curve.log_final_size - gaps[1:]) * -jnp.expm1(jnp.diff(gaps))
 
 
-def growth_per_case(curve: Curve, log_total: Scalar) -> Scalar:
-    """C' / C where log C is `log_total`."""
-    gap = curve.log_final_size - log_total
-    slowing = 1.0 if curve.deceleration is None else jnp.exp((curve.deceleration - 1) * log_total)
-    return curve.rate * slowing * gap * saturation(curve.shape * gap)
+def growth_per_case(curve: Curve, gap: Scalar) -> Scalar:
+    """C' / C where log(K / C) is `gap`."""
+    plain = curve.rate / curve.shape * -jnp.expm1(-curve.shape * gap)
+    if curve.deceleration is None:
+        return plain
+    return plain * jnp.exp((curve.deceleration - 1) * (curve.log_final_size - gap))
 
 
 def peak_log_distance(curve: Curve) -> Scalar:
-    """Growth is fastest where (C / K)^a = p / (p + a)."""
-    return jnp.zeros(()) if curve.deceleration is None else -jnp.log(curve.deceleration)
+    """Growth is fastest where the distance is a / p."""
+    return jnp.log(curve.shape if curve.deceleration is None else curve.shape / curve.deceleration)
 
 
 def time_to(curve: Curve, log_distance: Scalar) -> Scalar:
     """When the curve is at `log_distance`. The generalised curve needs a quadrature."""
-    start = to_log_distance(curve.log_gap, curve.shape)
+    start = to_log_distance(curve.gap, curve.shape)
     plain = (start - log_distance) / curve.rate
     if curve.deceleration is None:
         return plain
-    along = log_totals(curve, start + (log_distance - start) * (_NODES + 1) / 2)
-    return plain * (_WEIGHTS / 2) @ jnp.exp((1 - curve.deceleration) * along)
+    gaps = to_gap(start + (log_distance - start) * (_NODES + 1) / 2, curve.shape)
+    slowness = jnp.exp((1 - curve.deceleration) * (curve.log_final_size - gaps))
+    return plain * jnp.dot(_WEIGHTS / 2, slowness)

@@ -24,19 +24,21 @@ LEVEL, TREND, WEEKDAYS = 0, 1, 2
 """Positions in the state."""
 _SIZE = WEEKDAYS + 7
 
-
-class Tuning(NamedTuple):
-    """Constants by day, chosen on the tuning half of `benchmarks/growth_backtest.py`."""
-
-    level_sd: float = 0.05
-    trend_sd: float = 0.01
-    damping: float = 0.92
-    memory: float = 0.95
-    temper: float = 1.0
-    fade: float = 0.95
-    trust: tuple[float, ...] = (1.0, 0.0)
-    scales: tuple[float, ...] = (0.3, 1.0, 2.5)
-    first_trend_sd: float = 0.05
+# These constants were chosen on the tuning half of benchmarks/growth_backtest.py, and checked on
+# weekly influenza and on simulated curves. Rates are by day.
+_DISPERSIONS = (0.0003, 0.004, 0.015, 0.05, 0.12, 0.3, 0.8, 2.5)
+_TRUSTS = (1.0, 0.5, 0.0)
+_WEEKDAY_SDS = (0.08, 0.35)
+_RESTLESSNESS = (0.4, 1.0, 2.2)
+_LEVEL_SD, _TREND_SD, _FIRST_TREND_SD = 0.03, 0.01, 0.05
+_DAMPING = 0.92
+_EVIDENCE = 0.9 * 0.87 ** np.arange(RECENT)[::-1]
+"""How much each period's prediction counts in a candidate's weight: the latest count most."""
+FADE = 0.97
+"""What remains of the trust in the curve after each day ahead."""
+STEEPEST_FALL, SHARPEST_BEND = 0.13, 0.005
+"""Limits on the curve's log slope and on its change. A dip in the last few reports can be fitted as
+an abrupt end, which forecasts must not follow; a fall that is really steeper shows in the trend."""
 
 
 class Candidates(NamedTuple):
@@ -64,12 +66,15 @@ class Drift(NamedTuple):
     covariances: Float[np.ndarray, "candidate state state"]
 
 
-def estimate_drift(
-    series: Series, log_curve: Float[np.ndarray, " period"], tuning: Tuning
-) -> Drift:
+def period_days(series: Series) -> float:
+    """The time scale of the drift. Beyond a week, counts change about as much each period."""
+    return min(series.spacing.days or 1.0, 7.0)
+
+
+def estimate_drift(series: Series, log_curve: Float[np.ndarray, " period"]) -> Drift:
     """Filter the last periods of `series`, whose fitted log counts are `log_curve`."""
-    days = series.spacing.days or 1.0
-    candidates = _candidates(tuning, days, series.spacing.is_daily)
+    days = period_days(series)
+    candidates = _candidates(days, series.spacing.is_daily)
     recent = series.window(-RECENT)
     known = np.flatnonzero(np.isfinite(recent.cases))
     opening = np.mean(recent.cases[known[:3]]) if known.size else np.exp(log_curve[-len(recent)])
@@ -78,6 +83,7 @@ def estimate_drift(
         return np.concatenate([np.full(RECENT - len(recent), fill, values.dtype), values])
 
     slopes = np.diff(log_curve[-RECENT:], prepend=log_curve[-len(recent)])
+    slopes = np.maximum(slopes, -STEEPEST_FALL * days)
     steps = (
         padded(recent.cases, np.nan),
         padded(slopes, 0),
@@ -85,24 +91,23 @@ def estimate_drift(
         padded(np.arange(len(recent)) > 0, False),
     )
     means, covariances, scores = _filter(candidates, np.asarray(np.log(opening + 0.5)), steps)
-    support = tuning.temper * scores @ tuning.memory ** np.arange(RECENT)[::-1]
+    support = scores @ _EVIDENCE
     weights = np.exp(support - support.max())
     return Drift(candidates, weights / weights.sum(), means, covariances)
 
 
-def _candidates(tuning: Tuning, days: float, daily: bool) -> Candidates:
-    dispersions = (0.0003, 0.004, 0.015, 0.05, 0.12, 0.3, 0.8, 2.5)
-    grid = itertools.product(dispersions, tuning.trust, (0.03, 0.3), tuning.scales)
+def _candidates(days: float, daily: bool) -> Candidates:
+    grid = itertools.product(_DISPERSIONS, _TRUSTS, _WEEKDAY_SDS, _RESTLESSNESS)
     dispersion, trust, weekday_sd, scale = np.transpose(list(grid))
     same = np.ones_like(scale)
     return Candidates(
         dispersion,
         trust,
         weekday_sd * daily,
-        scale * tuning.level_sd * days**0.5,
-        scale * tuning.trend_sd * days**1.5,
-        same * tuning.first_trend_sd * days,
-        same * tuning.damping**days,
+        scale * _LEVEL_SD * days**0.5,
+        scale * _TREND_SD * days**1.5,
+        same * _FIRST_TREND_SD * days,
+        same * _DAMPING**days,
     )
 
 
@@ -110,8 +115,10 @@ def _candidates(tuning: Tuning, days: float, daily: bool) -> Candidates:
 def _filter(
     candidates: Candidates, opening: Float[Array, ""], steps: tuple[Array, ...]
 ) -> tuple[Array, Array, Float[Array, "candidate period"]]:
-    """An approximate Kalman filter whose update is the gamma-Poisson one, which a spike or a zero
-    cannot throw far. It returns the last state, and each period's log predictive probability."""
+    """The last belief, and each period's log predictive probability.
+
+    It is a Kalman filter with the gamma-Poisson update, which a spike or a zero cannot throw far.
+    """
 
     def one(model: Candidates) -> tuple[Array, Array, Array]:
         def advance(state: Float[Array, "state ..."]) -> Float[Array, "state ..."]:

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxepi.data import Series
-from jaxepi.growth.drift import LEVEL, TREND, WEEKDAYS, Tuning, estimate_drift
+from jaxepi.growth import drift
 from jaxepi.inference.likelihood_model import path_quantiles
 
 PATHS = 2000
@@ -19,26 +19,28 @@ def drifting_counts(
     series: Series,
     curves: Float[np.ndarray, "1+draw period+horizon"],
     rng: np.random.Generator,
-    tuning: Tuning = Tuning(),  # noqa: B008
 ) -> Iterator[Paths]:
     """Each coming period's counts, around curves that drift. The first curve is the estimate."""
     known, log_curves = len(series), np.log(np.maximum(curves, _SMALLEST_MEAN))
-    drift = estimate_drift(series, log_curves[0, :known], tuning)
-    chosen = rng.choice(len(drift.weights), PATHS, p=drift.weights)
-    models = type(drift.candidates)(*(field[chosen] for field in drift.candidates))
-    roots = np.linalg.cholesky(drift.covariances + 1e-12 * np.eye(drift.means.shape[1]))
-    noise = rng.standard_normal((PATHS, drift.means.shape[1]))
-    states = drift.means[chosen] + np.einsum("pij,pj->pi", roots[chosen], noise)
-    level, trend = states[:, LEVEL], states[:, TREND]
-    slopes = np.diff(log_curves[1:, known - 1 :])
-    weekdays = series.weekdays(slopes.shape[1])[known:] * series.spacing.is_daily
-    trust, fade = models.trust, tuning.fade ** (series.spacing.days or 1.0)
+    belief = drift.estimate_drift(series, log_curves[0, :known])
+    chosen = rng.choice(len(belief.weights), PATHS, p=belief.weights)
+    models = drift.Candidates(*(field[chosen] for field in belief.candidates))
+    roots = np.linalg.cholesky(belief.covariances + 1e-12 * np.eye(belief.means.shape[1]))
+    noise = rng.standard_normal((PATHS, belief.means.shape[1]))
+    states = belief.means[chosen] + np.einsum("pij,pj->pi", roots[chosen], noise)
+    level, trend, trust = states[:, drift.LEVEL], states[:, drift.TREND], models.trust
+
+    days, ahead = drift.period_days(series), np.arange(1, curves.shape[1] - known + 1)
+    last, slopes = np.split(np.diff(log_curves[1:, known - 2 :]), [1], axis=1)
+    slopes = np.maximum(slopes, last - drift.SHARPEST_BEND * days**2 * ahead)
+    slopes = np.maximum(slopes, -drift.STEEPEST_FALL * days)
+    weekdays = series.weekdays(len(ahead))[known:] * series.spacing.is_daily
     for slope, weekday in zip(slopes.T, weekdays, strict=True):
-        trend, trust = models.damping * trend, fade * trust
+        trend, trust = models.damping * trend, drift.FADE**days * trust
         level = level + trend + trust * np.resize(slope, PATHS)
         level = level + models.level_sd * rng.standard_normal(PATHS)
         trend = trend + models.trend_sd * rng.standard_normal(PATHS)
-        log_means = np.minimum(level + states[:, WEEKDAYS + weekday], np.log(_LARGEST_MEAN))
+        log_means = np.minimum(level + states[:, drift.WEEKDAYS + weekday], np.log(_LARGEST_MEAN))
         yield noisy(np.exp(log_means), models.dispersion, rng)
 
 

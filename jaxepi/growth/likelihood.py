@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 
-from jaxepi.growth.curve import GOMPERTZ_SHAPE, Curve, increments, log_totals, natural_curve
-from jaxepi.growth.solver import log_distances
+from jaxepi.growth.curve import GOMPERTZ_SHAPE, Curve, increments, natural_curve
+from jaxepi.growth.solver import gaps_at
 from jaxepi.numerics.distributions import negative_binomial_log_pmf, sample_negative_binomial
 from jaxepi.numerics.precision import require_float64
 
@@ -35,8 +35,8 @@ class Params(NamedTuple):
 
 def cumulative_cases(params: Params, periods: int) -> Float[Array, " period"]:
     """C at the end of each period."""
-    curve, log_distance = _trace(params, periods)
-    return jnp.exp(log_totals(curve, log_distance[1:]))
+    curve, gaps = _trace(params, periods)
+    return jnp.exp(curve.log_final_size - gaps[1:])
 
 
 def expected_cases(params: Params, periods: int) -> Float[Array, " period"]:
@@ -81,5 +81,5 @@ def _trace(params: Params, periods: int) -> tuple[Curve, Float[Array, " period+1
         params.deceleration,
     )
     if rates.ndim:
-        return curve, log_distances(curve, jnp.append(0.0, jnp.cumsum(rates)))
-    return curve, log_distances(curve, rates * jnp.arange(periods + 1))
+        return curve, gaps_at(curve, jnp.append(0.0, jnp.cumsum(rates)))
+    return curve, gaps_at(curve, rates * jnp.arange(periods + 1))

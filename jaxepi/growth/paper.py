@@ -85,7 +85,7 @@ def curve(values: Values, data: Prepared) -> Curve:
     size, shape = values["final_size"], values["shape"]
     if "growth_rate" in values:
         return natural_curve(shape * values["growth_rate"], size, shape, data.first)
-    last = to_log_distance(jnp.log(jnp.log(size / values["last_size"])), shape)
+    last = to_log_distance(jnp.log(size / values["last_size"]), shape)
     return curve_through(natural_curve(1.0, size, shape, data.first), last, data.span)
 
 

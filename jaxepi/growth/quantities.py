@@ -7,12 +7,12 @@ from jaxepi.growth.curve import (
     Curve,
     growth_per_case,
     increments,
-    log_totals,
     peak_log_distance,
     time_to,
+    to_gap,
 )
 from jaxepi.growth.prepared import Clock, Prepared, clock
-from jaxepi.growth.solver import log_distances
+from jaxepi.growth.solver import gaps_at
 from jaxepi.inference import Quantity, Values
 
 
@@ -22,7 +22,6 @@ def curve_quantities(
     """The rows of `estimates.csv`."""
     time = clock(data, values.get("growth_effect"))
     rate = curve.rate * time.base_speed
-    log_initial = curve.log_final_size - jnp.exp(curve.log_gap)
     quantities = {"growth_rate": Quantity(rate if gompertz else rate / curve.shape, "log")}
     for index, label in enumerate(data.labels):
         quantities[f"growth_rate[{label}]"] = Quantity(values["growth_effect"][index])
@@ -32,10 +31,8 @@ def curve_quantities(
         quantities["deceleration"] = Quantity(curve.deceleration, "logit")
     return quantities | {
         "dispersion": Quantity(values["dispersion"], "log"),
-        "initial_size": Quantity(jnp.exp(log_initial), "log"),
-        "initial_growth_rate": Quantity(
-            time.speeds[0] * growth_per_case(curve, log_initial), "log"
-        ),
+        "initial_size": Quantity(jnp.exp(curve.log_final_size - curve.gap), "log"),
+        "initial_growth_rate": Quantity(time.speeds[0] * growth_per_case(curve, curve.gap), "log"),
         "peak_time": Quantity(_peak(curve, data, time) + 0.5 - data.span),
     }
 
@@ -50,9 +47,9 @@ def _peak(curve: Curve, data: Prepared, time: Clock) -> Scalar:
     if not data.labels:
         return natural
     fitted = jnp.arange(len(data.counts)) < data.span
-    means = jnp.where(fitted, increments(curve, log_distances(curve, time.times)), 0.0)
+    means = jnp.where(fitted, increments(curve, gaps_at(curve, time.times)), 0.0)
     speed = time.speeds[jnp.sum(fitted) - 1]
-    log_total = log_totals(curve, peak_log_distance(curve))
-    height = speed * jnp.exp(log_total) * growth_per_case(curve, log_total)
+    gap = to_gap(peak_log_distance(curve), curve.shape)
+    height = speed * jnp.exp(curve.log_final_size - gap) * growth_per_case(curve, gap)
     to_come = (natural > data.span) & (height > jnp.max(means))
     return jnp.where(to_come, data.span + (natural - data.span) / speed, jnp.argmax(means) + 0.5)

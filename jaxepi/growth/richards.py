@@ -14,11 +14,11 @@ from jaxtyping import Array, ArrayLike, Float, Scalar
 from jaxepi.data import Counts, InputError, Series
 from jaxepi.data.limits import MAX_PERIODS
 from jaxepi.growth import coordinates, forecasting, paper, summary
-from jaxepi.growth.curve import GOMPERTZ_SHAPE, Curve, increments, log_totals, natural_curve
+from jaxepi.growth.curve import GOMPERTZ_SHAPE, Curve, increments, natural_curve
 from jaxepi.growth.likelihood import observed_log_likelihood
 from jaxepi.growth.prepared import Prepared, assemble, clock
 from jaxepi.growth.quantities import curve_quantities
-from jaxepi.growth.solver import log_distances
+from jaxepi.growth.solver import gaps_at
 from jaxepi.inference import AbstractLikelihoodModel, Fit, FitOptions, Parameter, Quantity, Values
 from jaxepi.inference.likelihood_model import path_quantiles
 from jaxepi.inference.options import check_whole
@@ -154,10 +154,10 @@ class Richards(AbstractLikelihoodModel):
 
     def curves(self, values: Values, data: Prepared) -> dict[str, Float[Array, " period"]]:
         curve = self._curve(values, data)
-        log_distance = log_distances(curve, clock(data, values.get("growth_effect")).times)
+        gaps = gaps_at(curve, clock(data, values.get("growth_effect")).times)
         return {
-            "fitted": increments(curve, log_distance),
-            "fitted_cumulative": jnp.exp(log_totals(curve, log_distance[1:])),
+            "fitted": increments(curve, gaps),
+            "fitted_cumulative": jnp.exp(curve.log_final_size - gaps[1:]),
         }
 
     def quantities(self, values: Values, data: Prepared) -> dict[str, Quantity]:

@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
-from jaxepi.growth.curve import Curve, closed_form, saturation, to_log_distance
+from jaxepi.growth.curve import Curve, closed_form, saturation
 
 _TOLERANCE = 1e-10
 _MAX_STEPS = 512
@@ -14,12 +14,12 @@ Constants = Float[Array, " 4"]
 """The first log gap, the shape, the deceleration and the log final size."""
 
 
-def log_distances(curve: Curve, times: Float[Array, " time"]) -> Float[Array, " time"]:
-    """The curve's log distance at `times`: in closed form where there is one."""
+def gaps_at(curve: Curve, times: Float[Array, " time"]) -> Float[Array, " time"]:
+    """log(K / C) at `times`: in closed form where there is one."""
     if curve.deceleration is None:
         return closed_form(curve, times)
-    constants = jnp.stack([curve.log_gap, curve.shape, curve.deceleration, curve.log_final_size])
-    return to_log_distance(_log_gaps(constants, curve.rate * times), curve.shape)
+    constants = [jnp.log(curve.gap), curve.shape, curve.deceleration, curve.log_final_size]
+    return jnp.exp(_log_gaps(jnp.stack(constants), curve.rate * times))
 
 
 def _slope(_: Scalar, log_gap: Float[Array, "..."], constants: Constants) -> Float[Array, "..."]:

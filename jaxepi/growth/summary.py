@@ -11,6 +11,8 @@ from jaxepi.results import Estimate, RegionFit, Table
 
 _LAST_DAY = 36_525
 """A peak further off than a century gets no date."""
+_FALLEN = 0.8
+"""A curve is past its peak only when it is below this share of it."""
 _RUNAWAY = 1000
 """Growth by this factor within the horizon earns a warning."""
 
@@ -58,8 +60,10 @@ def peak_dates(peak: Estimate, series: Series) -> Table:
 
 def judge_peak(outcome: RegionFit, part: Series, options: FitOptions) -> None:
     """The final size is known only from a curve that was seen both to rise and to fall."""
-    peak = outcome.estimates["peak_time"]
-    if not peak.upper < 0:
+    peak, fitted = outcome.estimates["peak_time"], outcome.series["fitted"].estimate[: len(part)]
+    # A weekend or a few late reports at the end of daily counts can pass for a peak.
+    margin = 7 if part.spacing.is_daily else 1
+    if not (peak.upper < -margin and fitted[-1] < _FALLEN * fitted.max()):
         prior = "the prior" if options.method == "nuts" else "the prior choice of curve"
         source = "the outside evidence" if options.evidence else prior
         outcome.concerns.insert(

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxepi.data import InputError
 from jaxepi.results.csv_tables import read_table, write_table
 from jaxepi.results.folder import FORMAT_VERSION
-from jaxepi.results.replacement import MANIFEST, replacing
+from jaxepi.results.replacement import MANIFEST, finish_replacement, replacing
 
 _FILES = {"summary": "summary", "scores": "scores", "forecasts": "forecast", "origins": "origins"}
 
@@ -73,6 +73,7 @@ def holds_backtest(folder: Path) -> bool:
 
 
 def _manifest(folder: Path) -> dict[str, Any]:
+    finish_replacement(folder)
     try:
         return dict(json.loads((folder / MANIFEST).read_text(encoding="utf-8")))
     except (OSError, ValueError, TypeError):

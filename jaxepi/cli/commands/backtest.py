@@ -12,13 +12,13 @@ from rich.console import Console
 from rich.table import Table
 
 from jaxepi.cli.cache import enable_compilation_cache
-from jaxepi.cli.commands.fit import SOME_REGIONS_FAILED
 from jaxepi.cli.console import note, plain, progress_bar
 from jaxepi.cli.fit_options import InferenceOptions
 from jaxepi.cli.groups import expand_groups
 from jaxepi.cli.input_options import InputOptions
 from jaxepi.cli.methods import MethodOptions, method_modules
 from jaxepi.cli.resource_options import ResourceOptions
+from jaxepi.cli.running import SOME_REGIONS_FAILED, interruptible
 
 if TYPE_CHECKING:
     from jaxepi.data import Counts
@@ -90,7 +90,8 @@ def _backtest(
 
     model, plan = settings.build(), rolling.keywords(counts)
     keywords = plan | inference.keywords() | resources.keywords()
-    with progress_bar("Fitting origins", len(choose_origins(counts, **plan))) as advance:
+    total = len(choose_origins(counts, **plan))
+    with interruptible("Nothing was saved."), progress_bar("Fitting origins", total) as advance:
         result = backtest(model, counts, progress=advance, **keywords)
     result.run["command"] = shlex.join(["jaxepi", *sys.argv[1:]])
     result.save(out)

@@ -1,0 +1,129 @@
+"""Pure estimators of the reproduction number. All work under `jit`, `vmap` and `grad`.
+
+Both are Poisson estimates with profile-likelihood limits. `drop` is the fall in log-likelihood at
+the limits, and NaN in `cases` is an unobserved period.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import logsumexp
+from jaxtyping import Array, ArrayLike, Float, Scalar
+
+from jaxepi.numerics.precision import require_float64
+
+DROP_95 = 1.920729410347062
+"""Half the 95% point of chi-squared with one degree of freedom."""
+_STEEPEST = 40.0
+_HALVINGS = 52
+
+
+class Interval(NamedTuple):
+    estimate: Scalar
+    lower: Scalar
+    upper: Scalar
+
+
+def exponential_growth(cases: Float[ArrayLike, " period"], drop: ArrayLike = DROP_95) -> Interval:
+    """The slope r of a Poisson regression on time. NaN unless two periods have cases."""
+    require_float64()
+    counts, times, observed = _centred(cases)
+
+    def log_likelihood(rate: Scalar) -> Scalar:
+        return -jnp.sum(counts) * logsumexp(jnp.where(observed, rate * times, -jnp.inf))
+
+    rate = _root(jax.grad(log_likelihood), -_STEEPEST, _STEEPEST)
+    level = log_likelihood(rate) - drop
+    limits = jax.vmap(lambda end: _root(lambda r: log_likelihood(r) - level, rate, end))(
+        jnp.array([-_STEEPEST, _STEEPEST])
+    )
+    return Interval(*jnp.where(jnp.sum(counts > 0) >= 2, jnp.append(rate, limits), jnp.nan))
+
+
+def exponential_means(rate: Scalar, cases: Float[ArrayLike, " period"]) -> Float[Array, " period"]:
+    """The regression's fitted counts."""
+    counts, times, observed = _centred(cases)
+    scale = logsumexp(jnp.where(observed, rate * times, -jnp.inf))
+    return jnp.sum(counts) * jnp.exp(rate * times - scale)
+
+
+def reproduction_number(growth_rate: ArrayLike, weights: Float[ArrayLike, " lag"]) -> Array:
+    """R = 1 / sum_k w_k exp(-r k), for `weights` of lags 0, 1, 2, ..."""
+    require_float64()
+    weights = jnp.asarray(weights, float)
+    exponents = -jnp.asarray(growth_rate)[..., None] * jnp.arange(len(weights))
+    return jnp.exp(-logsumexp(exponents, axis=-1, b=weights))
+
+
+def infection_pressure(
+    cases: Float[ArrayLike, " period"], weights: Float[ArrayLike, " lag"]
+) -> Float[Array, " period"]:
+    """sum_k w_k y_(t-k): each period's expected count when R is 1. `cases` must be complete."""
+    require_float64()
+    counts = jnp.asarray(cases, float)
+    return jnp.convolve(counts, jnp.asarray(weights, float))[: len(counts)]
+
+
+def renewal_estimate(
+    cases: Float[ArrayLike, " period"],
+    pressure: Float[ArrayLike, " period"],
+    drop: ArrayLike = DROP_95,
+) -> Interval:
+    """The maximum-likelihood R, total cases over total pressure. NaN without any pressure.
+
+    Mark the periods that only seed the others, such as the first, as NaN in `cases`.
+    """
+    require_float64()
+    total = jnp.nansum(jnp.asarray(cases, float))
+    exposure = jnp.sum(jnp.where(jnp.isnan(cases), 0.0, pressure))
+    events = jnp.where(total > 0, total, 1.0)
+
+    def margin(log_ratio: Scalar) -> Scalar:
+        return drop - events * (jnp.expm1(log_ratio) - log_ratio)
+
+    ends = jnp.stack([-1 - drop / events, 2 + jnp.log1p(drop / events)])
+    limits = events * jnp.exp(jax.vmap(lambda end: _root(margin, 0.0, end))(ends))
+    expected = jnp.where(total > 0, jnp.append(total, limits), jnp.array([0.0, 0.0, 1.0]) * drop)
+    return Interval(*(expected / jnp.where(exposure > 0, exposure, jnp.nan)))
+
+
+def inflation(
+    cases: Float[Array, " period"],
+    means: Float[Array, " period"],
+    influence: ArrayLike,
+    parameters: int,
+) -> Scalar:
+    """How many times Poisson's the variance of sum(influence * cases) is, at least 1.
+
+    The counts are taken as negative binomial, with a moment estimate of the dispersion.
+    """
+    observed = ~jnp.isnan(cases)
+    means, size = jnp.where(observed, means, 0.0), jnp.sum(observed)
+    squares = (jnp.nan_to_num(cases) - means) ** 2 * size / jnp.maximum(size - parameters, 1)
+    weights = 1 / (means + 5) ** 2
+    dispersion = jnp.sum(weights * (squares - means)) / jnp.sum(weights * means**2)
+    leverage = jnp.square(influence) * means
+    return jnp.fmax(1 + dispersion * jnp.sum(leverage * means) / jnp.sum(leverage), 1.0)
+
+
+def _centred(cases: ArrayLike) -> tuple[Array, Array, Array]:
+    """The counts, each period's time from their mean time, and which periods are observed."""
+    observed = ~jnp.isnan(jnp.asarray(cases, float))
+    counts, times = jnp.where(observed, cases, 0.0), jnp.arange(len(observed))
+    return counts, times - counts @ times / jnp.sum(counts), observed
+
+
+def _root(function: Callable[[Scalar], Scalar], positive: ArrayLike, negative: ArrayLike) -> Scalar:
+    """Bisect between two signs. A last Newton step gives the root its exact gradient."""
+
+    def halve(_: int, ends: Array) -> Array:
+        middle = jnp.mean(ends)
+        above = jax.lax.stop_gradient(function(middle)) > 0
+        return jnp.where(jnp.stack([above, ~above]), middle, ends)
+
+    ends = jax.lax.stop_gradient(jnp.array([positive, negative], float))
+    root = jnp.mean(jax.lax.fori_loop(0, _HALVINGS, halve, ends))
+    value, slope = jax.value_and_grad(function)(root)
+    return root - value / slope
