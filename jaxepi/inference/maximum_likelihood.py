@@ -6,7 +6,7 @@ from jaxepi.inference import verdicts
 from jaxepi.inference.curvature import Curvature
 from jaxepi.inference.fit import Fit
 from jaxepi.inference.modes import Search, binds, polish, search, widened
-from jaxepi.inference.optimiser import Optimum, optimise
+from jaxepi.inference.optimiser import optimise
 from jaxepi.inference.options import FitOptions
 from jaxepi.inference.problem import Problem
 from jaxepi.inference.profile import Arm, walk
@@ -62,26 +62,25 @@ def _resume(found: Search, point: np.ndarray) -> Search:
 
 
 def _profiles(found: Search, curvature: Curvature) -> dict[str, tuple[Arm, Arm]]:
-    problem, best = found.problem, found.optima[0]
+    problem = found.problem
     # On a log or logit scale, a large standard error means that the limit is within reach.
     unsure = curvature.on_boundary | (curvature.std_errors > 1)
     near_limit = dict(zip(problem.scales, unsure, strict=True))
     return {
-        name: (_arm(problem, best, curvature, name, -1), _arm(problem, best, curvature, name, 1))
+        name: (_arm(found, curvature, name, -1), _arm(found, curvature, name, 1))
         for name in problem.profiled
         if name in problem.model.headlines
         or (name in problem.model.also_profiled and near_limit[name])
     }
 
 
-def _arm(problem: Problem, best: Optimum, curvature: Curvature, name: str, side: int) -> Arm:
-    """One side of a profile. A limit that only the bound produces is no limit."""
+def _arm(found: Search, curvature: Curvature, name: str, side: int) -> Arm:
+    """One side of a profile. A limit that only the automatic bound produces is no limit."""
+    problem, best = found.problem, found.optima[0]
     arm = walk(problem, best, curvature, name, side)
-    at_optimum = None
+    if found.binding and not found.narrower:
+        return arm  # The bound cannot grow, and the verdict says that everything rests on it.
     while np.isfinite(arm.limit) and binds(problem, _nearest_to_limit(arm), _LIMIT_TOLERANCE):
-        at_optimum = binds(problem, best.point) if at_optimum is None else at_optimum
-        if at_optimum:
-            break  # The verdict already says that everything is conditional on the bound.
         wider = widened(problem)
         if wider is None:
             return arm._replace(limit=side * np.inf)

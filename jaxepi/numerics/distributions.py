@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax.scipy.special import gammaln
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
-_STIRLING_SIZE = 30.0
+_SHIFT = 8
 
 
 def times_log(count: ArrayLike, value: ArrayLike) -> Float[Array, "..."]:
@@ -41,21 +41,28 @@ def log1p_ratio(x: ArrayLike) -> Float[Array, "..."]:
 def log_rising_product(count: ArrayLike, dispersion: ArrayLike) -> Float[Array, "..."]:
     """The sum of log(1 + j * dispersion) over j < count.
 
-    A difference of log-gamma values cancels as the dispersion vanishes, so Stirling's series
-    takes over there.
+    Stirling's series covers the terms from j = 8 on, and a product corrects for that shift. A
+    difference of log-gamma values would cancel as the dispersion vanishes, and its second
+    derivative takes seconds to compile.
     """
-    small = jnp.asarray(dispersion) < 1 / _STIRLING_SIZE
-    size = 1 / jnp.where(small, 1.0, dispersion)
-    direct = gammaln(count + size) - gammaln(size) - count * jnp.log(size)
 
     def correction(inverse: Array) -> Array:
         square = inverse**2
         return inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680)))
 
-    near = jnp.where(small, dispersion, 0.0)
-    spread = count * near
+    def log_shift(step: Array) -> Array:
+        product = jnp.ones_like(step)
+        for j in range(1, _SHIFT):
+            product *= 1 + j * step
+        return jnp.log(product)
+
+    count, dispersion = jnp.asarray(count), jnp.asarray(dispersion, float)
+    near = dispersion / (1 + _SHIFT * dispersion)
+    spread, reach = count * near, count * dispersion
     series = count * (log1p_ratio(spread) - 1) + (count - 0.5) * jnp.log1p(spread)
-    return jnp.where(small, series + correction(near / (1 + spread)) - correction(near), direct)
+    series += correction(near / (1 + spread)) - correction(near)
+    shift = log_shift(dispersion) - log_shift(dispersion / (1 + reach)) - _SHIFT * jnp.log1p(reach)
+    return series + count * jnp.log1p(_SHIFT * dispersion) + shift
 
 
 def negative_binomial_log_pmf(

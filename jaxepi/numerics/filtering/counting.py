@@ -3,7 +3,7 @@
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from scipy.special import gammaln
 
 from jaxepi.numerics.distributions import log1p_ratio, log_rising_product, times_log
@@ -40,18 +40,42 @@ class Counter(eqx.Module):
         log_pmf = ways + times_log(count, share) + times_log(misses, 1.0 - share)
         return jnp.where((count >= 0) & (misses >= 0), log_pmf, -jnp.inf)
 
+    def survivors(
+        self, count: Int[Array, "... run"], trials: Int[Array, "... 1"], share: ArrayLike
+    ) -> Float[Array, "... run"]:
+        """`binomial`, for counts that rise by one along the last axis."""
+        first = jnp.maximum(count[..., :1], 0)
+        ways = _accumulate(
+            self.binomial(first, trials, 0.5) + trials * np.log(2.0),
+            (trials - count + 1) / count,
+            (count > 0) & (count <= trials),
+        )
+        log_pmf = ways + times_log(count, share) + times_log(trials - count, 1.0 - share)
+        return jnp.where((count >= 0) & (count <= trials), log_pmf, -jnp.inf)
+
     def arrivals(
-        self, count: Int[Array, "..."], mean: ArrayLike, dispersion: ArrayLike | None
-    ) -> Float[Array, "..."]:
-        """Negative binomial with variance mean + dispersion * mean**2. None is Poisson."""
+        self, count: Int[Array, "... run"], mean: ArrayLike, dispersion: ArrayLike | None
+    ) -> Float[Array, "... run"]:
+        """Negative binomial with variance mean + dispersion * mean**2. None is Poisson.
+
+        The counts must rise by one along the last axis.
+        """
         if dispersion is None:
-            log_pmf = times_log(count, mean) - mean
+            log_pmf = times_log(count, mean) - mean - self.log_factorial(count)
         else:
-            if self.largest is None or count.shape[-1] == count.size:
-                rising = log_rising_product(jnp.maximum(count, 0), dispersion)
-            else:
-                listed = log_rising_product(jnp.arange(self.largest + 1), dispersion)
-                rising = listed[jnp.clip(count, 0, self.largest)]
-            excess = jnp.multiply(mean, dispersion)
-            log_pmf = rising + times_log(count, mean / (1 + excess)) - mean * log1p_ratio(excess)
-        return jnp.where(count >= 0, log_pmf - self.log_factorial(count), -jnp.inf)
+            first, excess = jnp.maximum(count[..., :1], 0), jnp.multiply(mean, dispersion)
+            ways = _accumulate(
+                log_rising_product(first, dispersion) - self.log_factorial(first),
+                (1 + (count - 1) * dispersion) / jnp.maximum(count, 1),
+                count > 0,
+            )
+            log_pmf = ways + times_log(count, mean / (1 + excess)) - mean * log1p_ratio(excess)
+        return jnp.where(count >= 0, log_pmf, -jnp.inf)
+
+
+def _accumulate(
+    first: Float[Array, "... 1"], ratios: Float[Array, "... run"], used: Bool[Array, "... run"]
+) -> Float[Array, "... run"]:
+    """Logs of a sequence from its first and each term's ratio to the last: one log an entry."""
+    steps = jnp.log(jnp.where(used & (jnp.arange(used.shape[-1]) > 0), ratios, 1.0))
+    return first + jnp.cumsum(steps, axis=-1)

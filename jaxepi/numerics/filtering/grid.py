@@ -121,7 +121,7 @@ def log_tables(chain: Chain, states: States, windows: Windows) -> LogTables:
     tables = LogTables(
         weights,
         counter.arrivals(differences, mean[:, None, None], chain.dispersion),
-        counter.binomial(kept, base[:, None], survival),
+        counter.survivors(kept, base[:, None], survival),
     )
     if (extra := spikes(chain, states)) is None:
         return tables
@@ -129,10 +129,10 @@ def log_tables(chain: Chain, states: States, windows: Windows) -> LogTables:
     covered = (extra >= windows.states) & (extra < windows.states + width)
     return tables._replace(
         weights=weights.at[:, -1].set(jnp.where(covered, -jnp.inf, weights[:, -1])),
-        spike_survivors=counter.binomial(
+        spike_survivors=counter.survivors(
             successors[:, 1], previous(extra - removed(chain))[:, None], survival
         ),
         spike_arrivals=counter.arrivals(
-            extra[:, None, None] - successors, mean[:, None, None], chain.dispersion
-        ),
+            extra[:, None, None] - successors[..., ::-1], mean[:, None, None], chain.dispersion
+        )[..., ::-1],
     )

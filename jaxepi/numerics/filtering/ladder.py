@@ -35,9 +35,11 @@ def states_for(largest: float, deviation: float) -> States:
 
 
 def wider(states: States) -> States:
-    """The next size: at least twice the counts."""
+    """The next size: twice the counts or more, in moving windows once they pass 1,024."""
     if states.max_count is None:
         return States(2 * states.width, None)
+    if LARGEST_FIXED // 2 < np.asarray(states.max_count) < LARGEST_FIXED:
+        return States(LARGEST_FIXED, None)
     width = _fixed_width(2 * (int(np.asarray(states.max_count)) + 1))
     return States(width, np.asarray(width - 1))
 
@@ -45,8 +47,11 @@ def wider(states: States) -> States:
 def affordable(states: States, ceiling: float) -> bool:
     """Whether to fit with `states` when hidden counts above `ceiling` are not worth pursuing."""
     if states.moving:
-        return states.width <= min(WIDEST_WINDOW, 2 * _WINDOW_DEVIATIONS * np.sqrt(ceiling))
-    return states.width <= min(2 * LARGEST_FIXED, ceiling)
+        useful = (
+            ceiling >= 2 * LARGEST_FIXED and states.width <= 2 * _WINDOW_DEVIATIONS * ceiling**0.5
+        )
+        return useful and states.width <= WIDEST_WINDOW
+    return states.width <= min(LARGEST_FIXED, ceiling)
 
 
 def shared_states(max_count: int) -> States:
