@@ -5,7 +5,7 @@ Each takes the resources of `fit` as keywords: `device`, `vectorise`, `executor`
 `scheduler` and `timeout`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
@@ -15,8 +15,9 @@ import pandas as pd
 from numpyro.distributions import Distribution
 
 from jaxepi.batch import Resources, Task, run_tasks
-from jaxepi.data import Counts, InputError, read
-from jaxepi.inference import FitOptions
+from jaxepi.data import Counts, InputError, Series, read
+from jaxepi.inference import Evidence, FitOptions
+from jaxepi.inference.evidence import evidence_for
 from jaxepi.inference.priors import as_priors, describe_prior
 from jaxepi.nmixture import NMixture, Params
 from jaxepi.nmixture.studies import Candidate, EstimatesOnly, simulate_counts
@@ -68,6 +69,7 @@ def prior_sensitivity(
     priors: Mapping[str, Sequence[Distribution | str]],
     *,
     seed: int = 0,
+    evidence: Evidence | Iterable[Evidence] = (),
     chains: int = FitOptions.chains,
     warmup: int = FitOptions.warmup,
     samples: int = FitOptions.samples,
@@ -78,7 +80,7 @@ def prior_sensitivity(
     For example `{"importation": ["Uniform(0, 5)", "Uniform(0, 30)"]}`. There is a row for each
     region, prior and parameter.
     """
-    options = FitOptions("nuts", seed, 0, chains, warmup, samples)
+    options = FitOptions("nuts", seed, 0, chains, warmup, samples, _listed(evidence))
     changes = [
         (name, as_priors({name: prior})[name])
         for name, listed in priors.items()
@@ -94,7 +96,7 @@ def prior_sensitivity(
         for region in counts
         for name, prior in changes
     ]
-    tasks = [Task(EstimatesOnly(m), one, options) for one in counts.values() for m in variants]
+    tasks = [_task(variant, series, options) for series in counts.values() for variant in variants]
     return _estimate_rows(labels, _run(tasks, resources))
 
 
@@ -106,6 +108,7 @@ def simulation_study(
     periods: int = 30,
     method: Literal["mle", "nuts"] = "mle",
     seed: int = 0,
+    evidence: Evidence | Iterable[Evidence] = (),
     chains: int = FitOptions.chains,
     warmup: int = FitOptions.warmup,
     samples: int = FitOptions.samples,
@@ -118,10 +121,10 @@ def simulation_study(
     if any(np.size(value) != 1 for value in truth):
         raise InputError("A simulation study needs one true value for each parameter.")
     _check_kind([model])
-    options = FitOptions(method, seed, 0, chains, warmup, samples)
+    options = FitOptions(method, seed, 0, chains, warmup, samples, _listed(evidence))
     process = model.likelihood if model.likelihood.startswith("cohort") else "cohort"
     counts = _checked([model], simulate_counts(truth, periods, replicates, seed, process), options)
-    tasks = [Task(EstimatesOnly(model), series, options) for series in counts.values()]
+    tasks = [_task(model, series, options) for series in counts.values()]
     labels = [{"replicate": number + 1} for number in range(replicates)]
     estimates, rows = _estimate_rows(labels, _run(tasks, resources)), []
     for name, value in zip(Params._fields, np.ravel(truth), strict=True):  # type: ignore[arg-type]
@@ -143,9 +146,20 @@ def _check_kind(models: Sequence[object]) -> None:
 def _checked(models: Sequence[NMixture], counts: Counts | Any, options: FitOptions) -> Counts:
     _check_kind(models)
     counts = counts if isinstance(counts, Counts) else read(counts)
+    if named := [item.region for item in options.evidence if item.region is not None]:
+        counts.select(named)
     for model in models:
         model.check(counts, options)
     return counts
+
+
+def _listed(evidence: Evidence | Iterable[Evidence]) -> tuple[Evidence, ...]:
+    return (evidence,) if isinstance(evidence, Evidence) else tuple(evidence)
+
+
+def _task(model: NMixture, series: Series, options: FitOptions) -> Task:
+    own = evidence_for(series.region, options.evidence)
+    return Task(EstimatesOnly(model), series, replace(options, evidence=own))
 
 
 def _run(tasks: list[Task], resources: dict[str, Any]) -> list[RegionFit]:

@@ -32,15 +32,21 @@ class Books(NamedTuple):
 
 
 def keep_books(
-    cases: Any, recoveries: Any, deaths: Any, initial_active: ArrayLike = 0, xp: Any = np
+    cases: Any, recoveries: Any, deaths: Any, initial_active: ArrayLike | None = None, xp: Any = np
 ) -> Books:
-    """Add up float rows, in which NaN is unobserved. `xp` is NumPy or `jax.numpy`."""
+    """Add up float rows, in which NaN is unobserved. `xp` is NumPy or `jax.numpy`.
+
+    The first row's removals come out of `initial_active` and that row's cases. With None, as in
+    the paper, they are taken to be people who were never counted.
+    """
     position = xp.arange(len(cases))
     later, cases_seen = position > 0, ~xp.isnan(cases)
     removals_seen = later & ~xp.isnan(recoveries + deaths)
     cases = _filled(cases, xp)
+    first_removals = xp.nan_to_num(recoveries[0]) + xp.nan_to_num(deaths[0])
+    carried = 0 if initial_active is None else initial_active - first_removals
     recoveries, deaths = (later * _filled(values, xp) for values in (recoveries, deaths))
-    active = initial_active + xp.cumsum(cases - recoveries - deaths)
+    active = carried + xp.cumsum(cases - recoveries - deaths)
     # After a gap the sum is only a guess, so a shortfall is put down to the gap.
     after_gap = xp.cumsum(~cases_seen | (later & ~removals_seen)) > 0
     active = active - xp.minimum.accumulate(xp.minimum(active, 0) * after_gap)

@@ -50,8 +50,6 @@ class Reports(filtering.AbstractReports):
         pool = counts - self.known[:, None]
         if self.first_weights is not None:
             pool = jnp.maximum(pool, 0)
-        # The samplers' `known` can be negative, which takes the pool past the filter's table.
-        counter = Counter(counter.largest and 2 * counter.largest)
         weights = counter.binomial(self.cases[:, None], pool, self.detection[:, None])
         weights = jnp.where(self.seen[:, None], weights, 0.0)
         if self.deaths is not None and self.mortality is not None:

@@ -48,7 +48,7 @@ class NMixture(AbstractLikelihoodModel):
         likelihood: one of `LIKELIHOODS`. Under NUTS, "published" stands for the published sampler.
         max_count, window: a fixed size for the sum over hidden counts. By default it grows until
             it no longer matters, except that "published" has the paper's bound of 200.
-        initial_active: the cases reported earlier that are active in the first period, for all
+        initial_active: the reported cases that were active before the first period, for all
             regions or by region. "least" takes the fewest that the reports allow.
         population: a cap on everyone ever infected, for forecasts.
     """
@@ -177,10 +177,11 @@ class NMixture(AbstractLikelihoodModel):
         shares = [0.5] if data.widened or states.moving else [0.7, 0.3]
         if not states.moving:
             shares = [min(max(share, 1.5 * cases.max() / states.width), 0.95) for share in shares]
+        known = max(books.carried[0], 0)
         effects = {f"{name}_effects": 0.0 for name in data.terms}
         return [
             {
-                "initial_size": (cases[0] + 1) / share + (kind != "cohort") * books.carried[0],
+                "initial_size": (cases[0] + 1) / share + (kind != "cohort") * known,
                 "importation": min(0.05 * cases.mean() + 0.3, 20.0) * data.imports,
                 "spread": growth if kind == "published" else max(growth - 1 + leaving, 0.02),
                 "detection": share,

@@ -38,35 +38,33 @@ class Data(NamedTuple):
 
 
 def stated_active(series: Series, initial_active: InitialActive) -> int | None:
-    """k_1 as the caller gave it for this region, or as the periods before `series` leave it."""
-    stated = initial_active
-    if isinstance(stated, tuple):
-        stated = dict(stated).get(series.region)
+    """The cases active before `series`, as the caller gave them or as earlier periods left them."""
+    stated = (
+        dict(initial_active).get(series.region)
+        if isinstance(initial_active, tuple)
+        else initial_active
+    )
     if isinstance(stated, int):
         return stated
     cases, *removals = (series.earlier_totals.get(stream, 0.0) for stream in STREAMS)
-    if not cases:
-        return None
-    first_removals = np.nansum([series.counts[stream][0] for stream in STREAMS[1:]])
-    return max(round(cases - sum(removals) - first_removals), 0)
+    return max(round(cases - sum(removals)), 0) if cases else None
 
 
 def balanced_books(series: Series, initial_active: InitialActive) -> Books:
     """The padded books. Raises `RegionFailed` if more cases leave than were ever reported."""
     rows = [pad(series.counts[stream], bucket(len(series), 32)) for stream in STREAMS]
-    carried = stated_active(series, initial_active) or 0
-    books = keep_books(*rows, carried)
-    if (shortfall := -int(books.active.min())) <= 0:
+    stated = stated_active(series, initial_active)
+    least = max(-int(keep_books(*rows, 0).active.min()), 0)
+    books = keep_books(*rows, max(least, stated or 0) if initial_active == "least" else stated)
+    if books.active.min() >= 0:
         return books
-    if initial_active == "least":
-        return keep_books(*rows, carried + shortfall)
     period = int(np.argmax(books.active < 0))
-    leaving = books.recoveries[period] + books.deaths[period]
+    leaving = int(np.nansum([removals[period] for removals in rows[1:]]))
     raise RegionFailed(
         f"In {series.region} on {series.dates[period]}, {leaving:,} recovered or died, but only "
         f"{leaving + books.active[period]:,} reported cases were active or new. No model allows "
         f"that. If the series began mid-epidemic, set initial_active (--initial-active) to the "
-        f"{carried + shortfall:,} or more cases that were active already, or to 'least'."
+        f"{least:,} or more cases that were active already, or to 'least'."
     )
 
 
@@ -107,7 +105,7 @@ def first_states(
     if max_count is not None or window is not None:
         return ladder.requested_states(max_count, window)
     if (room := largest + 3 * int(books.cases[peak])) < 512:
-        return ladder.fixed_states(127 if room < 128 else 255 if room < 256 else 511)
+        return ladder.states_for(room, 0.0)
     return States(_first_window(books), None)
 
 

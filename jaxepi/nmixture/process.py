@@ -1,7 +1,7 @@
 """The multinomial N-mixture model for one series, as pure functions.
 
 Rows are as reported: a row's recoveries and deaths left during the step into it, so those of the
-first row are not used. NaN is an unobserved count. It is not scored, and the running number of
+first row are not scored. NaN is an unobserved count. It is not scored, and the running number of
 active cases uses the line between its neighbours.
 """
 
@@ -29,7 +29,7 @@ def log_likelihood(
     max_count: int | None = None,
     window: int | None = None,
     likelihood: Likelihood = "cohort",
-    initial_active: ArrayLike = 0,
+    initial_active: ArrayLike | None = None,
 ) -> Scalar:
     """The log-likelihood of the reports, with the hidden counts summed out.
 
@@ -39,7 +39,8 @@ def log_likelihood(
         max_count: sum over hidden counts from 0 to this static bound, and drop the mass above.
         window: in its place, for large counts: sum over this many around the posterior in each
             period. Twelve times the root of the largest count is a start; doubling it checks it.
-        initial_active: k_1, the cases reported earlier that are active in the first period.
+        initial_active: the reported cases that were active before the first row, whose removals
+            then come out of them and of its new cases. By default those removals are ignored.
     """
     rows = (cases, recoveries, deaths)
     *inputs, valid = _checked(params, rows, initial_active, max_count, window, likelihood)
@@ -55,7 +56,7 @@ def smooth(
     max_count: int | None = None,
     window: int | None = None,
     likelihood: Likelihood = "cohort",
-    initial_active: ArrayLike = 0,
+    initial_active: ArrayLike | None = None,
 ) -> Smoothed:
     """The law of all active cases in each period given all reports, with `.mean` and `.quantile`.
 
@@ -92,7 +93,7 @@ _keep_books = jax.jit(lambda *rows: keep_books(*rows, xp=jnp))
 def _checked(
     params: Params,
     rows: tuple[ArrayLike, ArrayLike, ArrayLike],
-    initial_active: ArrayLike,
+    initial_active: ArrayLike | None,
     max_count: int | None,
     window: int | None,
     likelihood: str,
@@ -108,7 +109,7 @@ def _checked(
     rules = _parameter_rules(per_period(params, len(cases)))
     counts = {"cases": cases, "recoveries": recoveries, "deaths": deaths}
     counts = {name: jnp.where(jnp.isnan(values), 0.0, values) for name, values in counts.items()}
-    rules |= _whole(counts | {"initial_active": initial_active})
+    rules |= _whole(counts | {"initial_active": 0 if initial_active is None else initial_active})
     books = _keep_books(cases, recoveries, deaths, initial_active)
     rules["recoveries and deaths must not outrun the cases; set initial_active"] = books.active >= 0
     if max_count is not None:

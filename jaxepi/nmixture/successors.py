@@ -57,25 +57,24 @@ def _with_ratios(
     def bracket_at(m: Array | int) -> Array:
         return stay * (parents - m) + mean * leave
 
-    def descend(inverse: Array, m: Array) -> tuple[Array, Array]:
-        bracket = jnp.minimum(bracket_at(m), 0.0)
-        return ((leave * (m + 1) / inverse - bracket) / product,) * 2
+    def descend(above: Array, m: Array) -> tuple[Array, Array]:
+        return (product / (leave * (m + 1) * above - jnp.minimum(bracket_at(m), 0.0)),) * 2
 
     # Going down, an error in the first ratio shrinks by exp(-steps**2 / 2m) or faster.
     top = size + 8 * math.isqrt(size) + 8
     bracket = jnp.minimum(bracket_at(top), 0.0)
-    start = (jnp.sqrt(bracket**2 + 4 * product * leave * top) - bracket) / (2 * product)
+    start = 2 * product / (jnp.sqrt(bracket**2 + 4 * product * leave * top) - bracket)
     counts = jnp.arange(1.0, top + 1)
-    _, inverses = jax.lax.scan(descend, start, counts, reverse=True)
+    _, downward = jax.lax.scan(descend, start, counts, reverse=True)
 
     def ascend(below: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
-        m, inverse = step
+        m, from_above = step
         bracket = bracket_at(m)
-        upward = (bracket + product / below) / (leave * (m + 1))
-        return (jnp.where(bracket >= 0, upward, 1 / inverse),) * 2
+        upward = (bracket * below + product) / (below * (leave * (m + 1)))
+        return (jnp.where(bracket >= 0, upward, from_above),) * 2
 
-    inputs = (counts[:size] - 1, inverses[:size])
-    _, ratios = jax.lax.scan(ascend, jnp.full_like(mean, jnp.inf), inputs)
+    inputs = (counts[:size] - 1, downward[:size])
+    _, ratios = jax.lax.scan(ascend, jnp.full_like(mean, 1e200), inputs)
     _, log_g = jax.lax.scan(
         lambda total, step: (total + step, total), parents * jnp.log(leave) - mean, jnp.log(ratios)
     )

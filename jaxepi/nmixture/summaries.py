@@ -18,6 +18,7 @@ from jaxepi.nmixture.params import Params, family, hidden_survival
 from jaxepi.nmixture.preparation import STREAMS, Data
 from jaxepi.nmixture.simulation import Simulation, State, at_start, many_paths
 from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.filtering.chain import without_log_space
 from jaxepi.results import Band, RegionSkipped
 
 _LEVELS = 64
@@ -35,11 +36,12 @@ def _active_cases(
     likelihood: str,
     levels: Float[Array, " level"],
 ) -> tuple[Float[Array, " period"], Int[Array, "period level"]]:
-    """The smoothed mean and quantiles."""
+    """The smoothed mean and quantiles. The mean is NaN if the filter needed log space."""
     params = regression.rates(layout.constrain(point, jnp), data.terms, jnp)
     law = smooth_active(params, data.books, data.states, likelihood, data.regimes)
     positions = jax.vmap(jnp.searchsorted, (0, None))(jnp.cumsum(law.probabilities, -1), levels)
-    return law.mean, jnp.take_along_axis(law.counts, positions, -1, mode="clip")
+    mean = jnp.where(jnp.isnan(law.log_likelihood), jnp.nan, law.mean)
+    return mean, jnp.take_along_axis(law.counts, positions, -1, mode="clip")
 
 
 def add_active_cases(
@@ -50,11 +52,16 @@ def add_active_cases(
     count = min(32 if data.states.width > 256 else 64, len(fit.draws))
     draws = fit.draws[((np.arange(count) + 0.5) * len(fit.draws) / count).astype(int)]
     offsets = (np.random.default_rng(options.seed).permutation(count + 1) + 0.5) / (count + 1)
-    calls = [
-        (layout, point, data, likelihood, (np.arange(_LEVELS) + offset) / _LEVELS)
-        for point, offset in zip([fit.point, *draws], offsets, strict=True)
-    ]
-    (mean, _), *drawn = _active_cases.each(calls)
+    levels = (np.arange(_LEVELS) + offsets[:, None]) / _LEVELS
+
+    def smooth(data: Data) -> list[tuple[Array, Array]]:
+        pairs = zip([fit.point, *draws], levels, strict=True)
+        return _active_cases.each([(layout, point, data, likelihood, own) for point, own in pairs])
+
+    found = smooth(without_log_space(data) if fit.problem.hasty else data)
+    if fit.problem.hasty and any(np.isnan(mean[0]) for mean, _ in found):
+        found = smooth(data)
+    (mean, _), *drawn = found
     counts = np.stack([quantiles for _, quantiles in drawn])[:, : data.books.periods]
     median, lower, upper = np.quantile(counts, [0.5, 0.025, 0.975], axis=(0, 2))
     centre = median if options.method == "nuts" else np.asarray(mean)[: len(median)]
@@ -108,8 +115,14 @@ def add_notes(fit: Fit, likelihood: str, series: Series, uncapped_horizon: int) 
     """Say where the reports needed more than the model's plain bookkeeping."""
     data, outcome = fit.problem.data, fit.outcome
     books, notes, length = data.books, outcome.notes, len(series)
-    if books.carried[0]:
-        notes.append(f"{books.carried[0]:,} reported cases are taken as active at the start.")
+    removed = int(np.nansum([series.counts[stream][0] for stream in STREAMS[1:]]))
+    if books.carried[0] > 0:
+        notes.append(f"{books.carried[0]:,} earlier cases are active in the first period.")
+    elif not books.carried[0] and removed > max(10, books.active[:length].mean() / 4):
+        notes.append(
+            f"The first period's {removed:,} recoveries and deaths are taken to be of earlier "
+            "cases. If they are among its own cases, set initial_active (--initial-active) to 0."
+        )
     if (early := np.flatnonzero((books.carried < 0) & books.removals_seen)).size:
         notes.append(
             f"In {early.size} of {length} periods, first on {series.dates[early[0]]}, some "

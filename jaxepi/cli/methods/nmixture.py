@@ -13,6 +13,15 @@ if TYPE_CHECKING:
 
 SUMMARY = ("detection", "spread", "importation", "recovery")
 FORECASTS = True
+TABLE_5 = {
+    "initial_size": 10.0,
+    "importation": 2.0,
+    "spread": 0.5,
+    "detection": 0.5,
+    "mortality": 0.005,
+    "recovery": 0.5,
+}
+"""The truth of the paper's simulation study."""
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
@@ -44,7 +53,7 @@ class Options:
     initial_active: Annotated[
         list[str] | None,
         _option(
-            "Cases reported earlier that are active in the first period: a number, 'least' for "
+            "Reported cases that were active before the first period: a number, 'least' for "
             "the fewest that the reports allow, or REGION=NUMBER (repeatable).",
             "COUNT",
         ),
@@ -81,13 +90,18 @@ def _parse_initial_active(texts: list[str] | None) -> Any:
     )
 
 
+_Share = Annotated[float, _option("A probability in a week.")]
+
+
 def simulate(
-    initial_size: Annotated[float, _option("Mean hidden cases in the first week.")] = 10.0,
-    importation: Annotated[float, _option("Mean imported cases in a week.")] = 2.0,
-    spread: Annotated[float, _option("New cases per active case in a week.")] = 0.5,
-    detection: Annotated[float, _option("The weekly probability of a report.")] = 0.5,
-    mortality: Annotated[float, _option("The weekly probability of death.")] = 0.005,
-    recovery: Annotated[float, _option("The weekly probability of recovery.")] = 0.5,
+    initial_size: Annotated[float, _option("Mean hidden cases at first.")] = TABLE_5[
+        "initial_size"
+    ],
+    importation: Annotated[float, _option("Mean imports a week.")] = TABLE_5["importation"],
+    spread: Annotated[float, _option("Infections per case and week.")] = TABLE_5["spread"],
+    detection: _Share = TABLE_5["detection"],
+    mortality: _Share = TABLE_5["mortality"],
+    recovery: _Share = TABLE_5["recovery"],
     periods: Annotated[int, _option("Weeks in each region.")] = 30,
     regions: Annotated[int, _option("How many regions.")] = 1,
     seed: Annotated[int, _option("The seed of every random choice.")] = 0,

@@ -41,15 +41,10 @@ def finding(view: RegionView) -> str:
 
 def draw(view: RegionView) -> Figure:
     """The reports, the hidden cases, the rates, and the check of each stream's mean."""
-    figure, axes = drawing.panels(3, 3)
-    grid = axes[0].get_gridspec()
-    for panel in axes[:3]:
-        panel.remove()
-    top = grid[0, :].subgridspec(1, 2).subplots()
-    for panel in axes[3:6]:
-        panel.remove()
-    middle = grid[1, :].subgridspec(1, 2).subplots()
-    for panel in (*top, *middle):
+    figure = Figure(figsize=(9, 8.4), layout="constrained")
+    rows = zip(figure.subfigures(3, height_ratios=(3, 2.4, 2.2)), (2, 2, 3), strict=True)
+    top, middle, bottom = (row.subplots(1, columns) for row, columns in rows)
+    for panel in (*top, *middle, *bottom):
         panel.spines[["top", "right"]].set_visible(False)
     period = view.input.spacing.label
 
@@ -71,7 +66,7 @@ def draw(view: RegionView) -> Figure:
     middle[1].set_ylim(0, 1.1 * middle[1].get_ylim()[1])
     drawing.finish(middle[1], "Spread", f"per active case and {period}")
 
-    for panel, stream in zip(axes[6:], ("cases", "recoveries", "deaths"), strict=True):
+    for panel, stream in zip(bottom, ("cases", "recoveries", "deaths"), strict=True):
         _draw_check(panel, view, stream)
     return figure
 
