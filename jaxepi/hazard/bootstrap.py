@@ -8,15 +8,12 @@ from jaxtyping import Float
 from scipy import stats
 from scipy.ndimage import uniform_filter1d
 
-from jaxepi.hazard.fitting import Pair, Plan, StayFit, week_length
+from jaxepi.hazard.fitting import TILT_SPREAD, Plan, Selection, StayFit, week_length
 from jaxepi.hazard.readout import Figures, Readout
 from jaxepi.hazard.ward import Ward
 from jaxepi.hazard.weekdays import excess_variance
 
 Paths = Float[np.ndarray, "path day"]
-
-_SHAPE_SPREAD = 0.5
-"""The standard deviation of log(first day's hazard / late hazard) among the replicates' starts."""
 
 
 def draw_totals(
@@ -40,18 +37,18 @@ def gamma_noise(random: np.random.Generator, variance: float, shape: tuple[int, 
 
 
 def intervals(
-    ward: Ward, plan: Plan, bandwidth: Pair, fit: StayFit, replicates: int, seed: int
+    ward: Ward, plan: Plan, selection: Selection, replicates: int, seed: int
 ) -> tuple[Readout, Readout]:
     """Lower and upper 95% limits for every figure of the readout.
 
-    Each replicate repeats the pilot from a randomly rising or falling hazard. Where the totals
-    identify the shape, that start is forgotten; where they don't, the interval shows it.
+    Each replicate repeats the pilot with its own tilt. Where the totals identify the hazard's
+    shape over a stay, the iteration makes up for that; where they don't, the interval shows it.
     """
+    bandwidth, fit = plan.candidates[selection.chosen], selection.fits[selection.chosen]
     random = np.random.default_rng(seed)
     totals = [one.totals() for one in _simulate(random, ward, fit, bandwidth[0], replicates)]
-    early = np.append(np.exp(-ward.crude_rate * np.arange(plan.max_stay)) - 0.5, 0.0)
-    tilts = _SHAPE_SPREAD * stats.norm.ppf((np.arange(replicates) + 0.5) / replicates)
-    shapes = plan.shapes(totals, list(ward.crude_rate * np.exp(tilts[:, None] * early)))
+    tilts = stats.norm.ppf((np.arange(replicates) + 0.5) / replicates, selection.tilt, TILT_SPREAD)
+    shapes = plan.piloted(totals, [plan.tilted(ward, tilt) for tilt in tilts])
     refits = plan.run([(one, bandwidth, shape) for one, shape in zip(totals, shapes, strict=True)])
     drawn = jax.tree.map(lambda *leaves: np.stack(leaves), *(refit.readout for refit in refits))
     lower, upper = zip(*map(_limits, fit.readout, drawn), strict=True)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from scipy.special import kl_div
+from scipy.interpolate import CubicSpline
+from scipy.special import kl_div, softmax
 
 from jaxepi.data import Spacing
 from jaxepi.hazard.readout import Points, Readout, choose_points, read_out
@@ -27,6 +28,9 @@ ENTRY_BANDWIDTHS = (21, 42, 84, 168)
 DURATION_BANDWIDTHS = (28, 42, 70, 112)
 MAX_STAY = 90
 FOLDS = 3
+TILTS = (-1.2, -0.6, 0.0, 0.6, 1.2)
+TILT_SPREAD = 0.5
+"""The standard deviation of the tilt, as its prior and among bootstrap replicates."""
 _MAX_STRIDES = (5, 7)
 _CALLS_AT_ONCE = 32
 
@@ -45,6 +49,13 @@ def neighbours(bandwidth: Pair) -> list[Pair]:
     """`bandwidth`, then the others made by halving and doubling its two parts."""
     entry, duration = ([b, max(b / 2, MIN_BANDWIDTH), 2 * b] for b in bandwidth)
     return list(dict.fromkeys(itertools.product(entry, duration)))
+
+
+class Shape(NamedTuple):
+    """What a fit is told about the hazard over a stay: see `stay_hazards`."""
+
+    start: Profile
+    offset: Profile
 
 
 class StayFit(NamedTuple):
@@ -70,22 +81,31 @@ class Plan:
     points: Points
 
     def run(
-        self, calls: Sequence[tuple[Totals, Pair, Profile]], surfaces: bool = False
+        self, calls: Sequence[tuple[Totals, Pair, Shape]], surfaces: bool = False
     ) -> list[StayFit]:
-        """Fit each set of totals with its bandwidth and start. Surfaces are kept on request."""
+        """Fit each set of totals with its bandwidth and shape. Surfaces are kept on request."""
         fits: list[StayFit] = []
         for first in range(0, len(calls), _CALLS_AT_ONCE):
             batch = _fit.each([
-                (totals, np.asarray(bandwidth, dtype=float), start, self.points, self.mesh)
-                for totals, bandwidth, start in calls[first : first + _CALLS_AT_ONCE]
+                (totals, np.asarray(bandwidth, dtype=float), shape, self.points, self.mesh)
+                for totals, bandwidth, shape in calls[first : first + _CALLS_AT_ONCE]
             ])  # fmt: skip
             fits += batch if surfaces else map(_without_surfaces, batch)
         return fits
 
-    def shapes(self, totals: Sequence[Totals], starts: Sequence[Profile]) -> list[Profile]:
-        """The pilot's hazard by day of stay, for each set of totals."""
-        calls = [(one, self.pilot, start) for one, start in zip(totals, starts, strict=True)]
-        return [np.asarray(fit.stays.profile) for fit in self.run(calls)]
+    def tilted(self, ward: Ward, tilt: float) -> Shape:
+        """A hazard that is exp(`tilt`) times as high on entry as after a few mean stays."""
+        early = np.exp(-ward.crude_rate * np.arange(self.max_stay)) - 0.5
+        offset = np.exp(tilt * np.append(early, 0.0))
+        return Shape(ward.crude_rate * offset, offset)
+
+    def piloted(self, totals: Sequence[Totals], shapes: Sequence[Shape]) -> list[Shape]:
+        """Each shape, with the pilot's hazard by day of stay for its start."""
+        fits = self.run([(t, self.pilot, shape) for t, shape in zip(totals, shapes, strict=True)])
+        return [
+            Shape(np.asarray(fit.stays.profile), shape.offset)
+            for fit, shape in zip(fits, shapes, strict=True)
+        ]
 
 
 def plan_fits(ward: Ward, bandwidth: Pair | None, max_stay: int | None) -> Plan:
@@ -109,46 +129,74 @@ class Selection(NamedTuple):
 
     Attributes:
         deviance: the held-out Poisson deviance of each candidate, or NaN if none was needed.
+        tilt: the curve over the first days of a stay that all the fits share.
+        tilted: the pilot's fit at each of `TILTS`.
     """
 
     fits: list[StayFit]
     chosen: int
     deviance: Float[np.ndarray, " candidate"]
+    tilt: float
+    tilted: list[StayFit]
 
 
 def select(ward: Ward, plan: Plan, choose: bool) -> Selection:
     """Fit every candidate. Without `choose`, the first is the one to report."""
+    totals = ward.totals()
+    tilted = plan.run([(totals, plan.pilot, plan.tilted(ward, tilt)) for tilt in TILTS])
+    tilt = _estimate_tilt(_block_deviance(ward, _fitted_exits(ward, tilted)))
     chosen, deviance = 0, np.full(len(plan.candidates), np.nan)
     if choose:
-        by_block = _held_out_deviance(ward, plan)
+        by_block = _held_out_deviance(ward, plan, plan.tilted(ward, tilt))
         chosen, deviance = _smoothest_of_the_best(by_block, plan.candidates), by_block.sum(axis=1)
-    totals = ward.totals()
-    (shape,) = plan.shapes([totals], [np.full(plan.max_stay + 1, ward.crude_rate)])
+    (shape,) = plan.piloted([totals], [plan.tilted(ward, tilt)])
     fits = plan.run([(totals, pair, shape) for pair in plan.candidates], surfaces=True)
-    return Selection(fits, chosen, deviance)
+    return Selection(fits, chosen, deviance, tilt, tilted)
 
 
-def _held_out_deviance(ward: Ward, plan: Plan) -> Float[np.ndarray, "candidate block"]:
+def _estimate_tilt(by_block: Float[np.ndarray, "tilt block"]) -> float:
+    """The mean tilt under the quasi-likelihood of weekly exits and a normal prior about zero.
+
+    The iteration ends near a straight line over the days of a stay, whatever it starts from, and
+    that biases the median. Any misfit of the pilot inflates the dispersion, and so the shrinkage.
+    """
+    deviance = by_block.sum(axis=1)
+    dispersion = max(deviance.min() / by_block.shape[1], 1.0)
+    tilts = np.linspace(TILTS[0], TILTS[-1], 49)
+    log_weights = (
+        -(CubicSpline(TILTS, deviance)(tilts) / dispersion + (tilts / TILT_SPREAD) ** 2) / 2
+    )
+    return float(softmax(log_weights) @ tilts)
+
+
+def _held_out_deviance(
+    ward: Ward, plan: Plan, shape: Shape
+) -> Float[np.ndarray, "candidate block"]:
     """Leave out every third week in turn, and predict its exits.
 
     Whole weeks are left out because neighbouring days share reporting noise. Cross-validating
     the imputed cells would treat them as observed, and favour the narrowest candidate.
     """
-    block = np.arange(len(ward)) // week_length(ward)
-    fold = block % FOLDS
+    day = np.arange(len(ward))
+    fold = day // week_length(ward) % FOLDS
     folds = [ward.totals(left_out=fold == index) for index in range(FOLDS)]
-    shapes = plan.shapes(folds, [np.full(plan.max_stay + 1, ward.crude_rate)] * FOLDS)
-    fits = plan.run([
-        (totals, pair, shape)
-        for pair in plan.candidates
-        for totals, shape in zip(folds, shapes, strict=True)
-    ])  # fmt: skip
-    exits = np.array([fit.stays.fitted_deaths + fit.stays.fitted_recoveries for fit in fits])
-    predicted = exits.reshape(len(plan.candidates), FOLDS, -1)[:, fold, np.arange(len(ward))]
-    observed = np.bincount(block, ward.exits * ward.observed)
-    expected = [np.bincount(block, one * ward.factors * ward.observed) for one in predicted]
+    starts = list(zip(folds, plan.piloted(folds, [shape] * FOLDS), strict=True))
+    fits = plan.run([(totals, pair, one) for pair in plan.candidates for totals, one in starts])
+    exits = _fitted_exits(ward, fits).reshape(len(plan.candidates), FOLDS, -1)
+    return _block_deviance(ward, exits[:, fold, day])
+
+
+def _fitted_exits(ward: Ward, fits: Sequence[StayFit]) -> Float[np.ndarray, "fit day"]:
+    exits = [fit.stays.fitted_deaths + fit.stays.fitted_recoveries for fit in fits]
+    return np.array(exits)[:, : len(ward)] * ward.factors
+
+
+def _block_deviance(ward: Ward, exits: np.ndarray) -> Float[np.ndarray, "fit block"]:
+    """The Poisson deviance of each week's exits, for each row of expected exits."""
+    block = np.arange(len(ward)) // week_length(ward)
+    sums = np.array([np.bincount(block, row * ward.observed) for row in (ward.exits, *exits)])
     # Half an exit on both sides keeps one surprise in a nearly empty ward from deciding.
-    return 2 * kl_div(observed + 0.5, np.array(expected) + 0.5)
+    return 2 * kl_div(sums[0] + 0.5, sums[1:] + 0.5)
 
 
 def _smoothest_of_the_best(by_block: np.ndarray, candidates: list[Pair]) -> int:
@@ -165,8 +213,8 @@ def _without_surfaces(fit: StayFit) -> StayFit:
 
 
 @compiled
-def _fit(totals: Totals, bandwidth: Array, start: Array, points: Points, mesh: Mesh) -> StayFit:
-    stays = fit_stays(totals, bandwidth, start, mesh)
+def _fit(totals: Totals, bandwidth: Array, shape: Shape, points: Points, mesh: Mesh) -> StayFit:
+    stays = fit_stays(totals, bandwidth, jnp.asarray(shape.start), jnp.asarray(shape.offset), mesh)
     outcomes = outcome_probabilities(
         stays.death, stays.recovery, stays.pooled_death, stays.pooled_recovery
     )

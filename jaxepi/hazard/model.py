@@ -141,16 +141,16 @@ class HospitalStay(AbstractModel):
     def _fit(self, series: Series, seed: int) -> RegionFit:
         ward = prepare_ward(series, self.weekdays)
         plan = plan_fits(ward, self.bandwidth, self.max_stay)
-        fits, chosen, deviance = select(ward, plan, choose=self.bandwidth is None)
+        selection = select(ward, plan, choose=self.bandwidth is None)
+        fits, chosen, deviance = selection[:3]
         bandwidth, fit = plan.candidates[chosen], fits[chosen]
         outcome = RegionFit(concerns=ward.concerns, notes=ward.notes)
-        limits = (
-            intervals(ward, plan, bandwidth, fit, self.bootstrap, seed) if self.bootstrap else ()
-        )
+        limits = intervals(ward, plan, selection, self.bootstrap, seed) if self.bootstrap else ()
         reporting.record_figures(outcome, ward, bandwidth, plan.points, [fit.readout, *limits])
         reporting.judge_convergence(outcome, fit.stays.convergence)
         readouts = [one.readout for one in fits]
         reporting.judge_bandwidth(outcome, ward, plan.candidates, readouts, chosen, deviance)
+        reporting.judge_shape(outcome, selection)
 
         by_day = {k: v[: len(ward)] for k, v in fit.stays._asdict().items() if k in _BY_DAY}
         reporting.record_surfaces(outcome, ward, bandwidth, by_day["death"], by_day["recovery"])

@@ -225,6 +225,6 @@ def _rate_step(data: tuple[_Grid, Cells, Daily], state: tuple) -> tuple[tuple, S
 def _follow(hospitalisation: Rate, stays: Stays) -> tuple[Cells, Cells, Cells, Cells]:
     """The fitted admissions by day of stay, and their chances of dying, recovering and staying."""
     require_float64()
-    staying = jnp.nan_to_num(1 - stays.death - stays.recovery).T
+    staying = jnp.maximum(jnp.nan_to_num(1 - stays.death - stays.recovery).T, 0.0)
     present, _ = survivors(hospitalisation.fitted, 1 - staying)
     return present, jnp.nan_to_num(stays.death.T), jnp.nan_to_num(stays.recovery.T), staying

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from jaxepi.hazard.fitting import Pair
+from jaxepi.hazard.fitting import Pair, Selection
 from jaxepi.hazard.iteration import SETTLED, Convergence
 from jaxepi.hazard.readout import Figures, Points, Readout, whole_days
 from jaxepi.hazard.ward import Ward
@@ -15,7 +15,7 @@ _SURFACE_ENTRIES = 60
 _SURFACE_DURATIONS = 30
 _LONGEST_SHOWN = 60
 _STRONG_SHIFT = 0.2
-"""The median depends strongly on the bandwidth if it moves by this share, and by over a period."""
+"""The median depends strongly on a choice that moves it by this share, and by over a period."""
 
 
 def supported_days(ward: Ward, bandwidth: Pair) -> np.ndarray:
@@ -125,6 +125,20 @@ def judge_bandwidth(
             f"place of {_words(pairs[chosen])} it moves by {relative[rival]:.0%} or more on a "
             "tenth of the entry dates. Rely on the broad trend; records of individual stays "
             "would settle the detail."
+        )
+
+
+def judge_shape(outcome: RegionFit, selection: Selection) -> None:
+    """Object if a moderately rising and a moderately falling hazard give different medians."""
+    outcome.diagnostics["tilt"] = selection.tilt
+    _, rising, flat, falling, _ = np.array(
+        [fit.readout.overall.median_stay for fit in selection.tilted]
+    )
+    if rising - falling > max(_STRONG_SHIFT * flat, 1.0):
+        outcome.concerns.append(
+            "The totals say little about how the hazard varies over a stay: the median is "
+            f"{whole_days(falling):.0f} if it falls and {whole_days(rising):.0f} if it rises. A "
+            "series with a whole wave of admissions, or records of individual stays, would help."
         )
 
 

@@ -79,6 +79,7 @@ def stay_hazards(
     admissions: Float[ArrayLike, " day"] | None = None,
     max_stay: int = 90,
     start: Float[ArrayLike, " max_stay+1"] | None = None,
+    offset: Float[ArrayLike, " max_stay+1"] | None = None,
     stride: tuple[int, int] = (1, 1),
     max_iterations: int = MAX_ITERATIONS,
     tolerance: float = TOLERANCE,
@@ -95,6 +96,8 @@ def stay_hazards(
         max_stay: the longest stay with a hazard of its own. Longer stays join the pool.
         start: the hazard to start from by day of stay; by default the crude exit rate. A narrow
             entry bandwidth hardly changes this shape, so pass the `profile` of a wide fit.
+        offset: a fixed, positive factor on the hazard by day of stay, with the pool last.
+            Repeated smoothing flattens any curve in `start`, but leaves this one as it is.
         stride: days between the points at which the smoother is solved; the rest is
             interpolated. Keep each within a quarter of its bandwidth.
     """
@@ -104,7 +107,7 @@ def stay_hazards(
     reported = as_daily(occupancy=occupancy, deaths=deaths, recoveries=recoveries)
     complete = ~jnp.isnan(jnp.stack(reported)).any(axis=0)
     occupied, died, recovered = map(fill_gaps, reported)
-    at_risk = occupied + died + recovered
+    at_risk = jnp.where(complete.any(), occupied + died + recovered, jnp.nan)
     entered = jnp.maximum(at_risk - delayed(occupied, 1), 0.0).at[0].set(0.0)
     if admissions is not None:
         given = as_daily(occupancy=occupancy, admissions=admissions)[1]
@@ -112,16 +115,18 @@ def stay_hazards(
     totals = Totals(at_risk, entered, died, recovered, complete.astype(float), len(at_risk))
     crude = ratio(jnp.sum((died + recovered) * complete), jnp.sum(at_risk * complete))
     start = jnp.full(max_stay + 1, crude) if start is None else jnp.asarray(start, dtype=float)
-    if start.shape != (max_stay + 1,):
-        raise ValueError(f"start needs max_stay + 1 = {max_stay + 1} values, not {start.shape}.")
+    offset = jnp.ones(max_stay + 1) if offset is None else jnp.asarray(offset, dtype=float)
+    if {start.shape, offset.shape} != {(max_stay + 1,)}:
+        raise ValueError(f"start and offset need max_stay + 1 = {max_stay + 1} values each.")
     mesh = mesh_for(bandwidth, stride)
-    return fit_stays(totals, jnp.asarray(bandwidth), start, mesh, max_iterations, tolerance)
+    return fit_stays(totals, jnp.asarray(bandwidth), start, offset, mesh, max_iterations, tolerance)
 
 
 def fit_stays(
     totals: Totals,
     bandwidth: ArrayLike,
     start: Float[Array, " max_stay+1"],
+    offset: Float[Array, " max_stay+1"],
     mesh: Mesh,
     max_iterations: int = MAX_ITERATIONS,
     tolerance: float = TOLERANCE,
@@ -133,7 +138,9 @@ def fit_stays(
     crude = ratio(jnp.sum(exits * used), jnp.sum(at_risk * weights))
     smoother = Smoother(bandwidth, max_stay, entries, mesh, pooled=True)
     opening = jnp.maximum(at_risk[0] - admissions[0], 0.0)
-    ward = _Ward(smoother, admissions, opening, at_risk * weights, exits * used, crude)
+    ward = _Ward(
+        smoother, admissions, opening, at_risk * weights, exits * used, crude, offset[:, None]
+    )
     # A start of 0 or 1 would rule cells out for good.
     first = jnp.broadcast_to(jnp.clip(start, crude / 20, 0.99)[:, None], (max_stay + 1, entries))
     state = _State(first, first, first, first)
@@ -142,7 +149,8 @@ def fit_stays(
 
     def cause(leaving: Daily) -> Cells:
         overall = ratio(jnp.sum(leaving * used), jnp.sum(ward.exposure))
-        return smoother(occurrences * _by_day(ratio(leaving, exits), max_stay), exposure, overall)
+        by_cause = occurrences * _by_day(ratio(leaving, exits), max_stay)
+        return smoother(by_cause, exposure * ward.offset, overall)
 
     # Clipping a cause at zero would break h = h_D + h_R, so the causes only split the total.
     dying, recovering = jax.lax.map(cause, jnp.stack([deaths, recoveries]))
@@ -174,6 +182,7 @@ class _Ward(NamedTuple):
     exposure: Daily
     exits: Daily
     crude: Scalar
+    offset: Float[Array, "duration 1"]
 
 
 class _State(NamedTuple):
@@ -199,7 +208,9 @@ def _step(ward: _Ward, state: _State) -> tuple[_State, Scalar]:
     leaving = present * hazard
     occurrences = leaving * _by_day(ratio(ward.exits, _sum_by_day(leaving)), max_stay)
     exposure = present * _by_day(ratio(ward.exposure, _sum_by_day(present)), max_stay)
-    updated = jnp.minimum(ward.smoother(occurrences, exposure, ward.crude), 1.0)
+    updated = jnp.minimum(
+        ward.offset * ward.smoother(occurrences, exposure * ward.offset, ward.crude), 1.0
+    )
     change = relative_change(updated, hazard, exposure)
     return _State(updated, present, occurrences, exposure), change
 

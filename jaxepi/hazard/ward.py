@@ -15,7 +15,7 @@ STREAMS = ("occupancy", "deaths", "recoveries")
 _MIN_PERIODS = 12
 _FEW_EXITS = 50
 _INCONSISTENT = 0.1
-"""The share of admissions that may go unexplained before the stays are in doubt."""
+"""The share of admissions, or of periods, that may go unexplained before the stays are in doubt."""
 
 
 @dataclass
@@ -95,7 +95,10 @@ def prepare_ward(series: Series, weekdays: bool, trim: bool = True) -> Ward:
     given = series.counts.get("admissions", np.full(len(series), np.nan))[start:]
     admissions = np.where(np.isnan(given), np.maximum(inflow, 0.0), given)
     if not admissions.any():
-        raise RegionSkipped("Nobody is admitted, so there is no stay with a known beginning.")
+        raise RegionSkipped(
+            "Nobody is admitted after the first patients, so no stay has a known beginning. If "
+            "they were all new, say so with a column of admissions."
+        )
     factors = np.ones(len(occupancy))
     if weekdays and series.spacing.is_daily:
         weekday = series.weekdays()[start:]
@@ -121,7 +124,7 @@ def _remark(ward: Ward, given: Vector) -> None:
             + (" Admissions are taken as zero there." if np.isnan(given[negative]).any() else "")
         )
     admitted, explained = ward.admissions[comparable].sum(), ward.inflow[comparable].sum()
-    if abs(admitted - explained) > _INCONSISTENT * admitted:
+    if max(abs(admitted - explained) / max(admitted, 1.0), negative.mean()) > _INCONSISTENT:
         ward.concerns.append(
             f"The totals are inconsistent: {admitted:,.0f} admissions, but occupancy and exits "
             f"account for {explained:,.0f}. Unrecorded exits make stays look longer. Check that "

@@ -1,0 +1,77 @@
+"""Hospital stays: speed against dense NumPy, and growth with the number of days."""
+
+from functools import partial
+
+import numpy as np
+
+import jaxepi
+from benchmarks.harness import Record, best_of, main, peak_megabytes, shared, timed
+from benchmarks.hazard_peers import DensePlan
+from jaxepi.hazard import HospitalStay, simulate_patients
+from jaxepi.hazard.fitting import plan_fits, select
+from jaxepi.hazard.simulation import epidemic_ward
+from jaxepi.hazard.ward import prepare_ward
+
+
+def medians(fit, days):
+    survival = np.cumprod(1 - np.nan_to_num(fit.stays.total[:days]), axis=1)
+    return np.argmax(survival < 0.5, axis=1)
+
+
+def against_numpy(record, counts):
+    ward = prepare_ward(counts["all"], weekdays=True)
+    plan = plan_fits(ward, None, None)
+    fit = partial(jaxepi.fit, HospitalStay(bootstrap=0), counts)
+    compiling, before = timed(fit)[0], timed(fit)[0]
+    dense, theirs = timed(lambda: select(ward, DensePlan(**vars(plan)), choose=True))
+    seconds, ours = min(before, timed(fit)[0]), select(ward, plan, choose=True)
+    record.add("French fit, 16 candidates: jaxepi", f"{seconds:.2f} s")
+    record.add("French fit, 16 candidates: dense NumPy", f"{dense:.1f} s")
+    record.add("Speed-up", f"{dense / seconds:.1f}×", "at least 5×", dense >= 5 * seconds)
+    record.add("jaxepi's first fit, which compiles or loads its programs", f"{compiling:.1f} s")
+    mine, exact = ours.fits[ours.chosen], theirs.fits[theirs.chosen]
+    record.add("Both choose the same bandwidth", "yes" if ours.chosen == theirs.chosen else "no")
+    gap = np.abs(mine.stays.total[: len(ward)] / exact.stays.total - 1)[:, :35]
+    record.add("Largest relative difference in hazard, days 1 to 35", f"{np.nanmax(gap):.1e}")
+    same = np.mean(medians(mine, len(ward)) == medians(exact, len(ward)))
+    record.add("Entry dates with the same median stay", f"{same:.1%}")
+
+
+def with_days(record):
+    fits = {}
+    for days in (228, 2280):
+        totals = simulate_patients(*epidemic_ward(days, 100)).totals()
+        counts = jaxepi.Counts.from_arrays({"all": totals}, start="2020-01-01")
+        # These neighbours span the default candidates, so this compiles the same programs.
+        jaxepi.fit(HospitalStay((84, 56), bootstrap=0), counts)
+        fits[days] = partial(jaxepi.fit, HospitalStay(bootstrap=0), counts)
+    times = best_of(fits, rounds=1)
+    growth = times[2280] / times[228]
+    record.add("Simulated ward, 228 and 2,280 days", f"{times[228]:.2f} s, {times[2280]:.1f} s")
+    record.add("Cost of ten times the days", f"{growth:.1f}×", "at most 15×", growth <= 15)
+    peak = peak_megabytes()
+    record.add("Peak memory of the whole benchmark", f"{peak:,.0f} MB", "under 2 GB", peak < 2000)
+
+
+def run():
+    record = Record(
+        "Hospital stays: speed",
+        "The French totals (228 days) are fitted with 16 candidate bandwidths, chosen among on "
+        "three folds of held-out weeks: 73 runs of the iteration. jaxepi's time is that of a "
+        "whole `jaxepi.fit` without the bootstrap. The NumPy version makes only the 73 runs, with "
+        "the same 90-day longest stay, as dense matrix products at every cell. jaxepi solves the "
+        "smoother at knots 5 and 7 days apart and interpolates, which is where most of its gain "
+        "comes from; the agreement is listed. Both may use every core. Times exclude compilation "
+        "unless they say otherwise.",
+    )
+    counts = jaxepi.read(shared("data/tidy/france_hospitals.csv"))
+    against_numpy(record, counts)
+    whole = partial(jaxepi.fit, HospitalStay(), counts, horizon=14)
+    seconds = best_of({"whole": whole}, rounds=2)["whole"]
+    record.add("Whole default French fit, with bootstrap and forecast", f"{seconds:.1f} s")
+    with_days(record)
+    return record
+
+
+if __name__ == "__main__":
+    main(run)

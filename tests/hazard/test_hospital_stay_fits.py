@@ -1,0 +1,223 @@
+"""Whole fits of `HospitalStay`: accuracy, awkward wards, forecasts and the command."""
+
+import pickle
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxepi
+from jaxepi.data import Spacing
+from jaxepi.hazard import HospitalStay, simulate_patients
+from jaxepi.hazard.simulation import epidemic_ward
+from jaxepi.hazard.weekdays import weekday_factors
+from jaxepi.report.methods.hazard import finding
+from jaxepi.report.view import RegionView
+
+DAYS, AHEAD = 100, 7
+TRUTH = epidemic_ward(DAYS + AHEAD, 300, stay=(10, 7))
+WHOLE = simulate_patients(*TRUTH).totals()
+GIVEN = HospitalStay((84, 56), bootstrap=10)
+slow = pytest.mark.slow
+
+
+def ward(totals=WHOLE, **changes):
+    columns = {name: totals[name][:DAYS] * 1.0 for name in ("occupancy", "deaths", "recoveries")}
+    return columns | changes
+
+
+def counts(**regions):
+    return jaxepi.Counts.from_arrays(regions, start="2021-01-04")
+
+
+def curve(result, quantity, region="all"):
+    return RegionView(result, region).series(quantity).drop(columns="region")
+
+
+@pytest.fixture(scope="module")
+def default():
+    cases = np.random.default_rng(0).poisson(20 * TRUTH[0][:DAYS])
+    model = HospitalStay(bootstrap=20, scenarios=(0.5, 2))
+    return jaxepi.fit(model, counts(all=ward(cases=cases)), horizon=AHEAD)
+
+
+@pytest.fixture(scope="module")
+def awkward():
+    plain, day = ward(), np.arange(DAYS)
+    closed = TRUTH[0] * (np.arange(DAYS + AHEAD) < 15) / 30
+    regions = {
+        "plain": plain,
+        "late": {name: np.append(np.zeros(20), values) for name, values in plain.items()},
+        "no deaths": ward(deaths=0 * day, recoveries=plain["deaths"] + plain["recoveries"]),
+        "gaps": ward(occupancy=np.where(day % 17 == 5, np.nan, plain["occupancy"])),
+        "inconsistent": ward(recoveries=plain["recoveries"] * (day % 10 < 2)),
+        "closed": ward(simulate_patients(closed, *TRUTH[1:]).totals()),
+        "empty": {name: 0 * values for name, values in plain.items()},
+        "short": {name: values[:8] for name, values in plain.items()},
+        "no exits": ward(deaths=0 * day, recoveries=0 * day),
+    }
+    return jaxepi.fit(GIVEN, counts(**regions), horizon=AHEAD)
+
+
+@slow
+def test_default_recovers_stays_and_outcomes(default):
+    seen = np.add.outer(np.arange(DAYS), np.arange(DAYS + AHEAD)) < DAYS
+    death, recovery = (cells[:DAYS] * seen for cells in TRUTH[1:])
+    survival = np.cumprod(1 - death - recovery, axis=1)
+    median = curve(default, "median_stay")[:85]
+    true_median = np.argmax(survival < 0.5, axis=1)[:85] + 1
+    assert np.abs(median["estimate"] - true_median).mean() < 1
+    assert ((median["lower"] <= true_median) & (true_median <= median["upper"])).mean() > 0.8
+    dying = np.sum(death * survival / (1 - death - recovery), axis=1)
+    assert np.abs(curve(default, "p_death")["estimate"] - dying).mean() < 0.015
+    chances = [curve(default, f"p_{name}") for name in ("death", "recovery", "unresolved")]
+    np.testing.assert_allclose(sum(rows["estimate"].to_numpy() for rows in chances), 1)
+    assert all((rows["lower"] <= rows["upper"]).all() for rows in chances)
+
+
+@slow
+def test_tables_agree_with_the_series(default):
+    candidates = default.tables["bandwidths"]
+    assert len(candidates) == 16 and np.isfinite(candidates["held_out_deviance"]).all()
+    chosen = candidates.loc[candidates["chosen"], "entry_bandwidth"].item()
+    assert RegionView(default, "all").estimates["entry_bandwidth"].estimate == chosen
+    first_day = default.tables["by_day_of_stay"].query("day_of_stay == 1")
+    merged = first_day.merge(default.series, on=["date", "quantity"])
+    assert len(merged) == len(first_day) > 0
+    np.testing.assert_allclose(merged["upper_x"], merged["upper_y"])
+
+
+@slow
+def test_forecasts_cover_what_happened_and_scenarios_are_ordered(default):
+    view, inside = RegionView(default, "all"), []
+    for target, values in WHOLE.items():
+        quantiles = view.forecast(target)
+        assert (np.diff(quantiles, axis=1) >= 0).all()
+        inside += list((quantiles[0.025] <= values[DAYS:]) & (values[DAYS:] <= quantiles[0.975]))
+        assert quantiles[0.5].sum() == pytest.approx(values[DAYS:].sum(), rel=0.15)
+    assert np.mean(inside) > 0.8
+    last = default.tables["scenarios"].groupby("transmission").last()
+    assert last.index.tolist() == [0.5, 1, 2] and (np.diff(last["occupancy"]) > 0).all()
+
+
+@slow
+def test_a_saved_result_forecasts_and_draws(default, tmp_path):
+    loaded = jaxepi.load(default.save(tmp_path / "result", report=False))
+    loaded.forecasts = loaded.forecasts[:0]
+    np.testing.assert_array_equal(loaded.forecast(AHEAD)["value"], default.forecasts["value"])
+    assert "median stay, in days" in finding(RegionView(loaded, "all"))
+    titles = {panel.get_title("left") for panel in loaded.plot().axes}
+    assert {"Median stay by entry date", "Hazard of death by entry date", "Cases"} <= titles
+
+
+@slow
+@pytest.mark.parametrize(
+    ("region", "statuses", "words"),
+    [
+        ("no deaths", "ok weak", "death hazard is zero"),
+        ("gaps", "ok weak", "6 of 100 periods lack"),
+        ("inconsistent", "weak", "inconsistent"),
+        ("closed", "ok weak", "ward is empty in"),
+        ("empty", "skipped", "empty throughout"),
+        ("short", "skipped", "too short"),
+        ("no exits", "skipped", "No death or recovery"),
+    ],
+)
+def test_awkward_wards_get_a_result_or_a_reason(awkward, region, statuses, words):
+    verdict = awkward.regions.set_index("region").loc[region]
+    assert verdict["status"] in statuses.split() and words in verdict["message"]
+    forecast = RegionView(awkward, region).forecast("occupancy")
+    assert forecast.empty == (statuses == "skipped") and np.isfinite(forecast.to_numpy(float)).all()
+
+
+@slow
+def test_awkward_wards_keep_sensible_figures(awkward):
+    plain, late = (curve(awkward, "p_death", region) for region in ("plain", "late"))
+    columns = ["estimate", "lower", "upper"]
+    np.testing.assert_array_equal(plain[columns], late[columns])
+    assert late["date"].iloc[0] - plain["date"].iloc[0] == pd.Timedelta(days=20)
+    gaps = curve(awkward, "p_death", "gaps")
+    np.testing.assert_allclose(gaps["estimate"], plain["estimate"], atol=0.01)
+    none = curve(awkward, "p_death", "no deaths")
+    assert (none["estimate"] == 0).all() and (none["upper"] > 0).any()
+    closed = curve(awkward, "p_death", "closed")["estimate"].to_numpy()
+    assert np.isfinite(closed[:15]).all() and np.isnan(closed[60])
+    assert "cases" not in set(awkward.forecasts["target"])
+
+
+@slow
+def test_weekly_stays_are_in_weeks():
+    totals = simulate_patients(np.full(40, 400.0), 0.05, 0.2).totals()
+    weekly = jaxepi.Counts.from_arrays({"all": totals}, "2021-01-04", Spacing("week"))
+    view = RegionView(jaxepi.fit(HospitalStay(bootstrap=0), weekly), "all")
+    assert view.estimates["median_stay"].estimate == 3  # 0.75**3 is the first power below a half.
+    assert view.estimates["entry_bandwidth"].estimate <= 24
+    assert "in weeks" in finding(view)
+
+
+def test_weekday_factors_find_a_pattern_but_not_noise():
+    random, weekdays = np.random.default_rng(0), np.arange(140) % 7
+    pattern = np.array([1.5, 1.3, 1.2, 1.2, 1.2, 0.6, 0.0])
+    trend = 500 * np.exp(0.01 * np.arange(140))
+    found = weekday_factors(random.poisson(trend * pattern[weekdays]) * 1.0, weekdays)
+    np.testing.assert_allclose(found, pattern, atol=0.03)
+    np.testing.assert_allclose(weekday_factors(random.poisson(3, 140) * 1.0, weekdays), 1)
+
+
+def test_settings_rebuild_the_model():
+    for model in (HospitalStay((30, 40), scenarios=[2], lag_profile=[1, 2]), HospitalStay.paper()):
+        assert HospitalStay(**model.settings()) == model == pickle.loads(pickle.dumps(model))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--method nuts", "no likelihood"),
+        ("--bandwidth 30", "two numbers"),
+        ("--bandwidth 30,0", "two numbers"),
+        ("--bandwidth a,b", "separated by commas"),
+        ("--bootstrap 3", "bootstrap"),
+        ("--transmission nan", "transmission"),
+        ("--scenarios 2", "need a horizon"),
+        ("--lag-profile 1,2 --max-lag 3", "2 weights"),
+        ("--paper --max-stay 30", "no max_stay"),
+    ],
+)
+def test_bad_options_name_the_cause(cli, options, words):
+    assert cli("simulate", "hazard", "--days", 30, "--out", "ward.csv").status == 0
+    run = cli("hazard", "ward.csv", *options.split())
+    assert run.status == 2 and words in " ".join(run.stderr.split())
+
+
+@slow
+def test_the_command_fits_and_backtests_its_own_simulation(cli):
+    cli("simulate", "hazard", "--days", 120, "--out", "ward.csv")
+    options = ("ward.csv", "--bandwidth", "84,56", "--bootstrap", 0, "--horizon", AHEAD)
+    run = cli("hazard", *options, "--out", "fit")
+    assert run.status == 0 and "median_stay" in run.stdout
+    assert cli("backtest", "hazard", *options, "--origins", 2, "--out", "test").status == 0
+    scores = pd.read_csv("test/summary.csv").query("target == 'occupancy'")
+    assert scores["wis"].mean() < scores["baseline_wis"].mean()
+
+
+@slow
+def test_the_paper_model_forecasts_as_the_reference(shared, reference):
+    autumn = jaxepi.read(shared("data/tidy/france_hospitals.csv"), end="2020-10-01")
+    result = jaxepi.fit(HospitalStay.paper((150, 40), scenarios=[1.5]), autumn, horizon=32)
+    expected = reference("hazard")["forecast"]["by_C"]
+    view = RegionView(result, "all")
+    for target, values in expected["1"].items():
+        np.testing.assert_allclose(view.forecast(target)[0.5], values, rtol=1e-8)
+        scenario = view.table("scenarios").query("transmission == 1.5")[target]
+        np.testing.assert_allclose(scenario, expected["1.5"][target], rtol=1e-8)
+    assert "depends strongly on the bandwidth" in result.regions["message"][0]
+
+
+@slow
+def test_the_example_prints_the_published_medians(shared, monkeypatch, capsys):
+    monkeypatch.setenv("JAXEPI_DATA_DIR", str(shared("data/raw")))
+    runpy.run_path(str(Path(__file__).parents[2] / "examples/hazard_paper.py"))["main"](["--quick"])
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()[3:11]]
+    assert len(rows) == 8 and all(published == ours for _, published, ours in rows)
