@@ -4,14 +4,17 @@ import importlib
 import os
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from jaxepi.api.reporting import page_or_apology
 from jaxepi.data import InputError
 from jaxepi.data.limits import MAX_HORIZON
 from jaxepi.results import RegionFailed, RegionSkipped, ResultTables
+from jaxepi.results.analysis_folder import analysed_methods
 from jaxepi.results.folder import read_folder, write_folder
 from jaxepi.results.tables import forecast_table
 
@@ -40,6 +43,11 @@ class Result(ResultTables):
         verdicts = self.regions["status"].value_counts()
         tally = ", ".join(f"{count} {status}" for status, count in verdicts.items())
         return f"Result({self.run['model']['name']}: {tally})"
+
+    def _repr_html_(self) -> str:
+        from jaxepi.report.notebook import render_tables
+
+        return render_tables({"result": self}, {})
 
     def forecast(self, horizon: int) -> pd.DataFrame:
         """Forecast quantiles for `horizon` periods. `save` writes the latest forecast."""
@@ -76,9 +84,13 @@ class Result(ResultTables):
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
         """Write the result folder. It replaces an earlier result, and refuses any other folder."""
-        from jaxepi.report import render_report
 
-        write_folder(self, Path(folder), (lambda: render_report(self)) if report else None)
+        def render() -> str:
+            from jaxepi.report import render_report
+
+            return render_report(self)
+
+        write_folder(self, Path(folder), partial(page_or_apology, render) if report else None)
         return Path(folder)
 
 
@@ -88,6 +100,11 @@ def load(folder: str | os.PathLike[str], *, model: "AbstractModel | None" = None
     `model` is needed only to make a new forecast from a model of your own or one with formulas,
     because code is never taken from a result folder.
     """
+    if (methods := analysed_methods(Path(folder))) is not None:
+        raise InputError(
+            f"{folder} holds an analysis. Open one method's folder in it ({', '.join(methods)}), "
+            "or all of them with jaxepi.Analysis.load."
+        )
     tables = read_folder(Path(folder))
     saved = tables.run["model"]
     if model is not None:

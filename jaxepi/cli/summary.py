@@ -1,4 +1,4 @@
-"""The summary table on stdout."""
+"""The summary of a result, or of an analysis, on stdout."""
 
 import numpy as np
 from rich import box
@@ -6,8 +6,10 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from jaxepi.cli.console import note, plain
-from jaxepi.report.phrases import number
+from jaxepi.report.phrases import interval_name, number
+from jaxepi.report.sections import Section
 from jaxepi.results import ResultTables
+from jaxepi.results.analysis_folder import AnalysisTables
 
 _MAX_ROWS = 200
 _MAX_MESSAGES = 8
@@ -30,7 +32,8 @@ def print_summary(result: ResultTables, parameters: tuple[str, ...]) -> None:
     console.print(table)
     tally = ", ".join(f"{n} {status}" for status, n in regions["status"].value_counts().items())
     hidden = f" The first {_MAX_ROWS} are shown." if len(regions) > _MAX_ROWS else ""
-    console.print(f"Regions: {tally}. Intervals are 95%.{hidden}", highlight=False)
+    limits = f"In brackets: the {interval_name(result.run)}."
+    console.print(f"Regions: {tally}. {limits}{hidden}", highlight=False)
 
     explained = regions[regions["message"] != ""]
     explained = explained.sort_values("status", key=lambda s: s != "failed", kind="stable")
@@ -38,6 +41,34 @@ def print_summary(result: ResultTables, parameters: tuple[str, ...]) -> None:
         note(f"{region} ({status}): {message}")
     if len(explained) > _MAX_MESSAGES:
         note(f"{len(explained) - _MAX_MESSAGES} more regions have a message in regions.csv.")
+
+
+def print_analysis(analysis: AnalysisTables) -> None:
+    """Each method's findings in words, then the methods that gave none."""
+    console = Console()
+
+    def line(text: str, style: str = "") -> None:
+        console.print(plain(text, style), soft_wrap=True)
+
+    for name, result in analysis.results.items():
+        section = Section(name, result)
+        tally = ", ".join(f"{count:,} {status}" for status, count in section.tally.items())
+        line(f"\n{section.title} ({name}: {tally})", "bold")
+        if not section.is_few:
+            for sentence in section.overview():
+                line(f"  {sentence}")
+            continue
+        for entry in section.entries:
+            tentative = "Tentative: " if entry.status == "weak" else ""
+            caveat = "" if entry.status == "ok" else entry.view.message
+            text = " ".join(filter(None, (caveat, tentative + entry.finding)))
+            line(f"  {entry.name} ({entry.status}): {text}")
+    for title, reasons in (("Failed", analysis.failed), ("Left out", analysis.left_out)):
+        if reasons:
+            line(f"\n{title}", "bold")
+        for name, reason in reasons.items():
+            line(f"  {name} {reason}")
+    line("")
 
 
 def _cell(estimate: float, lower: float, upper: float) -> str:

@@ -1,17 +1,47 @@
 """One region's share of a result, as figures and findings need it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jaxepi.data import Series
 from jaxepi.results import Estimate, ResultTables
+
+_NO_ROWS = np.zeros(0, dtype=np.intp)
+
+
+class RowIndex:
+    """Where each region's rows are. Views share one, so that no table is scanned twice."""
+
+    def __init__(self) -> None:
+        self._positions: dict[tuple[str, ...], dict[Any, np.ndarray]] = {}
+        self._columns: dict[tuple[str, str], np.ndarray] = {}
+
+    def positions(self, name: str, table: pd.DataFrame, **wanted: str) -> np.ndarray:
+        """The rows of the table called `name` whose columns have the `wanted` values."""
+        if (key := (name, *wanted)) not in self._positions:
+            self._positions[key] = table.groupby(list(wanted), sort=False).indices
+        values = tuple(wanted.values())
+        return self._positions[key].get(values if len(values) > 1 else values[0], _NO_ROWS)
+
+    def columns(
+        self, name: str, table: pd.DataFrame, columns: tuple[str, ...], **wanted: str
+    ) -> list[np.ndarray]:
+        """Some columns of those rows, without the cost of a data frame."""
+        for column in columns:
+            if (name, column) not in self._columns:
+                self._columns[name, column] = table[column].to_numpy()
+        rows = self.positions(name, table, **wanted)
+        return [self._columns[name, column][rows] for column in columns]
 
 
 @dataclass(frozen=True)
 class RegionView:
     result: ResultTables
     region: str
+    index: RowIndex = field(default_factory=RowIndex, repr=False, compare=False)
 
     @property
     def input(self) -> Series:
@@ -22,25 +52,72 @@ class RegionView:
         return self.result.run["model"]["settings"]
 
     @property
+    def status(self) -> str:
+        return self._verdict("status")
+
+    @property
+    def message(self) -> str:
+        return self._verdict("message")
+
+    @property
+    def is_fitted(self) -> bool:
+        return self.status in ("ok", "weak")
+
+    @property
     def estimates(self) -> dict[str, Estimate]:
-        rows = self._own(self.result.estimates)
-        return {row[1]: Estimate(*row[2:]) for row in rows.itertuples(index=False)}
+        columns = self._columns("estimates", ("parameter", *Estimate._fields))
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        return {name: Estimate(*figures) for name, *figures in rows}
 
     def series(self, quantity: str) -> pd.DataFrame:
         """Columns date, estimate, lower and upper. Empty if the quantity is absent."""
-        rows = self._own(self.result.series)
-        return rows[rows["quantity"] == quantity]
+        return self._rows("series", self.result.series, quantity=quantity)
+
+    def series_arrays(self, quantity: str) -> list[np.ndarray]:
+        """The four columns of `series`."""
+        return self._columns("series", ("date", "estimate", "lower", "upper"), quantity=quantity)
 
     def forecast(self, target: str) -> pd.DataFrame:
         """A row for each date and a column for each quantile level. Empty if there is none."""
-        rows = self._own(self.result.forecasts)
-        return rows[rows["target"] == target].pivot(
-            index="date", columns="quantile", values="value"
-        )
+        dates, levels, values = self.forecast_arrays(target)
+        return pd.DataFrame(values, pd.Index(dates, name="date"), pd.Index(levels, name="quantile"))
+
+    def forecast_arrays(self, target: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The dates, the levels and the values of `forecast`."""
+        *axes, cells = self._columns("forecasts", ("date", "quantile", "value"), target=target)
+        (dates, rows), (levels, columns) = (np.unique(axis, return_inverse=True) for axis in axes)
+        values = np.full((len(dates), len(levels)), np.nan)
+        values[rows, columns] = cells
+        return dates, levels, values
 
     def table(self, name: str) -> pd.DataFrame:
         """This region's rows of one of the method's own tables. Empty if it is absent."""
-        return self._own(self.result.tables.get(name, pd.DataFrame(columns=["region"])))
+        if name not in self.result.tables:
+            return pd.DataFrame(columns=["region"])
+        return self._rows(f"tables/{name}", self.result.tables[name])
 
-    def _own(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table[table["region"] == self.region]
+    def table_arrays(self, name: str) -> dict[str, np.ndarray]:
+        """The columns of `table`, apart from the region."""
+        table = self.result.tables[name]
+        columns = tuple(column for column in table.columns.tolist() if column != "region")
+        arrays = self.index.columns(f"tables/{name}", table, columns, region=self.region)
+        return dict(zip(columns, arrays, strict=True))
+
+    def _verdict(self, column: str) -> str:
+        return str(self._columns("regions", (column,))[0][0])
+
+    def _columns(self, name: str, columns: tuple[str, ...], **wanted: str) -> list[np.ndarray]:
+        table = getattr(self.result, name)
+        return self.index.columns(name, table, columns, region=self.region, **wanted)
+
+    def _rows(self, name: str, table: pd.DataFrame, **wanted: str) -> pd.DataFrame:
+        rows = self.index.positions(name, table, region=self.region, **wanted)
+        if len(rows) and rows[-1] - rows[0] == len(rows) - 1:
+            return table.iloc[rows[0] : rows[-1] + 1]
+        return table.iloc[rows]
+
+
+def region_views(result: ResultTables) -> list[RegionView]:
+    """A view of every region, in the order of `result.regions`."""
+    index = RowIndex()
+    return [RegionView(result, region, index) for region in result.regions["region"].tolist()]

@@ -1,0 +1,19 @@
+"""`jaxepi report DIR`: draw a saved result's page again."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    app.command("report")(report)
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result or an analysis.")],
+) -> None:
+    """Redraw report.html from the tables in a folder, without fitting again."""
+    from jaxepi.api.reporting import redraw_report
+
+    print(redraw_report(folder))

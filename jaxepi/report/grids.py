@@ -1,0 +1,128 @@
+"""A result's tables as rows of text."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxepi.report.outlines import Measure, Outline
+from jaxepi.report.phrases import interval_name, number, share, words
+from jaxepi.report.view import RegionView
+from jaxepi.results import Estimate, ResultTables
+
+_MOST_ROWS_OF_A_REGION = 20
+_MOST_ROWS = 60
+_SHARES = ("ascertainment", "lethality", "reported_lethality")
+_TO_ONE_DECIMAL = ("aic", "log_likelihood", "held_out_deviance")
+_GROUPS = {"fitted": "All fitted, weak ones included", "ok": "Only those judged ok"}
+
+
+class Grid(NamedTuple):
+    title: str
+    note: str
+    header: list[str]
+    rows: list[tuple[str, ...]]
+
+
+class Cell(NamedTuple):
+    """An estimate in the table of regions. `order` is what it sorts by."""
+
+    text: str = ""
+    limits: str = ""
+    order: str = ""
+
+
+def cell(estimate: Estimate | None, measure: Measure) -> Cell:
+    if estimate is None or math.isnan(estimate.estimate):
+        return Cell()
+    order = f"{max(min(estimate.estimate, 1e300), -1e300):.6g}"
+    return Cell(measure.format(estimate.estimate), _limits(estimate, measure), order)
+
+
+def estimates_grid(view: RegionView) -> Grid:
+    plain = Measure("", "")
+    rows = [(name, *cell(estimate, plain)[:2]) for name, estimate in view.estimates.items()]
+    return Grid("Estimates", "", ["Parameter", "Estimate", interval_name(view.result.run)], rows)
+
+
+def regional_tables(result: ResultTables, outline: Outline) -> list[str]:
+    """The method's tables that are short enough to show with each region."""
+    return [
+        name
+        for name, table in result.tables.items()
+        if name not in outline.unshown
+        and "region" in table
+        and table["region"].value_counts().max() <= _MOST_ROWS_OF_A_REGION
+    ]
+
+
+def regional_grids(view: RegionView, names: list[str], outline: Outline) -> list[Grid]:
+    grids = (_grid(name, view.table_arrays(name), outline) for name in names)
+    return [grid for grid in grids if grid.rows]
+
+
+def joint_grids(result: ResultTables, outline: Outline) -> list[Grid]:
+    """The short tables that speak of all regions together."""
+    grids = []
+    for name, table in result.tables.items():
+        if name not in outline.unshown and "region" not in table and 0 < len(table) <= _MOST_ROWS:
+            if name == "totals" and "group" in table:
+                if len(result.regions) == 1:
+                    continue
+                table = _labelled_totals(table)
+            grids.append(_grid(name, {str(c): table[c].to_numpy() for c in table}, outline))
+    return grids
+
+
+def preferred_models(result: ResultTables) -> list[Grid]:
+    """How often each model has the lowest AIC, if models were compared."""
+    table = result.tables.get("models", pd.DataFrame())
+    if not {"region", "model", "aic"} <= set(table):
+        return []
+    best = table.dropna(subset="aic").sort_values("aic").drop_duplicates("region")
+    wins = best["model"].value_counts().reindex(table["model"].unique(), fill_value=0)
+    rows: list[tuple[str, ...]] = [(str(model), f"{count:,}") for model, count in wins.items()]
+    note = "Each region's own comparison is with its figure."
+    return [Grid("Model comparison", note, ["Model", "Regions where its AIC is lowest"], rows)]
+
+
+def _labelled_totals(table: pd.DataFrame) -> pd.DataFrame:
+    if "regions" in table:
+        table = table.drop_duplicates("regions", keep="last")
+    return table.assign(group=table["group"].replace(_GROUPS)).rename(
+        columns={"lower": "95% lower", "upper": "95% upper"}
+    )
+
+
+def _limits(estimate: Estimate, measure: Measure) -> str:
+    if math.isnan(estimate.lower) or math.isnan(estimate.upper):
+        return ""
+    return f"{measure.format(estimate.lower)} to {measure.format(estimate.upper)}"
+
+
+def _grid(name: str, columns: Mapping[str, np.ndarray], outline: Outline) -> Grid:
+    title, note = outline.captions.get(name, (words(name), ""))
+    texts = (_texts(column, values) for column, values in columns.items())
+    return Grid(title, note, [words(column) for column in columns], list(zip(*texts, strict=True)))
+
+
+def _texts(column: str, values: np.ndarray) -> list[str]:
+    if values.dtype.kind == "M":
+        return [text.replace("NaT", "") for text in np.datetime_as_string(values, "D").tolist()]
+    return [_text(column, value) for value in values.tolist()]
+
+
+def _text(column: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else ""
+    if isinstance(value, int):
+        return f"{value:,}"
+    if not isinstance(value, float):
+        return "" if value is None or value is pd.NA else str(value)
+    if math.isnan(value):
+        return ""
+    if column in _TO_ONE_DECIMAL:
+        return f"{value:,.1f}"
+    return share(value) if column in _SHARES else number(value)
