@@ -30,6 +30,8 @@ NEAR_OPTIMAL = 0.005
 _DRAWS = {"combined": 10**5, "draws": 10**7}
 _TRIPLES = {"combined": 128**3, "triples": 512**3}
 _GENERATIONS = 200
+_LENGTHS = (96, 160, 256)
+"""Finer than the likelihood's buckets, because a candidate costs the square of the length."""
 _WINDOW_DAYS, _MAX_DELAY_DAYS = 14, 30
 
 
@@ -98,9 +100,8 @@ def correlate(model: "ReportingDelays", part: Series, seed: int) -> Correlation:
     periods = smoothed.shape[1]
     tolerated = min(periods // 5, 15) if model.tolerated is None else model.tolerated
     max_delay = model.max_delay or _MAX_DELAY_DAYS / period_days(part)
-    landscape = Landscape.of(
-        smoothed, padded_length(periods), model.padding, tolerated, max_delay, model.family
-    )
+    rules = model.padding, tolerated, model.slack, max_delay, model.min_shape, model.family
+    landscape = Landscape.of(smoothed, padded_length(periods, _LENGTHS), *rules)
     ridge, scored = Ridge.empty(), {}
     if model.search in _DRAWS:
         draws = int(model.draws or _DRAWS[model.search])

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Scalar
 
+from jaxepi.data import InputError
 from jaxepi.delays.distributions import Delay, Family, check_family, generating_function
 from jaxepi.numerics.distributions import negative_binomial_log_pmf
 from jaxepi.numerics.precision import require_float64
@@ -24,7 +25,8 @@ class Params(NamedTuple):
         incidence: true new cases in each period.
         recovery, death: γ_r and γ_d, the chances per period that an active case ends so.
         delays: one element for each stream.
-        dispersion: by stream. A count's variance is mean + dispersion * mean**2.
+        dispersion, batching: by stream. A count's variance is
+            (1 + batching) * mean + dispersion * mean**2, so zero for both is Poisson.
         reporting: a factor on the expected reports by stream and period, such as weekday effects.
     """
 
@@ -33,7 +35,16 @@ class Params(NamedTuple):
     death: ArrayLike
     delays: Delay
     dispersion: ArrayLike = 0.0
+    batching: ArrayLike = 0.0
     reporting: ArrayLike = 1.0
+
+    def total_dispersion(
+        self, mean: Float[Array, "stream period"]
+    ) -> Float[Array, "stream period"]:
+        """The negative-binomial dispersion of counts with this mean."""
+        return (
+            jnp.asarray(self.dispersion)[..., None] + jnp.asarray(self.batching)[..., None] / mean
+        )
 
 
 def true_events(params: Params) -> Float[Array, "stream period"]:
@@ -57,12 +68,20 @@ def log_likelihood(
 ) -> Scalar:
     """The negative-binomial log probability of `reports`, in which NaN is unobserved.
 
-    Every mean includes 0.01 stray reports a period.
+    If `incidence` has seven times as many periods, each report is the total of seven, and so
+    on. Every mean includes 0.01 stray reports.
     """
-    mean = expected_reports(params, family) + BACKGROUND
-    dispersion = jnp.asarray(params.dispersion)[..., None]
-    terms = negative_binomial_log_pmf(jnp.nan_to_num(reports), mean, dispersion)
+    steps, left_over = divmod(jnp.shape(params.incidence)[0], jnp.shape(reports)[-1])
+    if left_over:
+        raise InputError("The length of incidence must be a multiple of the number of periods.")
+    mean = pooled(expected_reports(params, family), steps) + BACKGROUND
+    terms = negative_binomial_log_pmf(jnp.nan_to_num(reports), mean, params.total_dispersion(mean))
     return jnp.sum(jnp.where(jnp.isnan(reports), 0.0, terms))
+
+
+def pooled(values: Float[Array, "stream step"], steps: int) -> Float[Array, "stream period"]:
+    """Totals over every `steps` values."""
+    return values.reshape(len(values), -1, steps).sum(axis=-1)
 
 
 def _outcomes(params: Params, z: Array) -> Complex[Array, "stream frequency"]:

@@ -1,7 +1,6 @@
 """`ReportingDelays`: both estimators behind one model."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any, Literal, get_args
 
 import equinox as eqx
@@ -16,8 +15,9 @@ from jaxepi.delays.filters import pmf
 from jaxepi.delays.likelihood import AbstractForwardModel
 from jaxepi.delays.origins import compare_forecasts, correlation_forecast
 from jaxepi.delays.paper import CONVENTIONS
-from jaxepi.delays.screening import data_concerns, period_days
+from jaxepi.delays.screening import data_concerns
 from jaxepi.delays.sird_fit import SirdFit
+from jaxepi.delays.timeline import whole_days
 from jaxepi.inference import AbstractModel, FitOptions
 from jaxepi.inference.options import check_whole
 from jaxepi.results import Band, Estimate, RegionFit, RegionSkipped, Table
@@ -26,6 +26,7 @@ Estimator = Literal["likelihood", "correlation"]
 
 _MOST_CANDIDATES = 10**15
 _LAG_DAYS = 90
+_FORECAST_DAYS = 366
 
 
 def _whole(value: Any) -> Any:
@@ -50,7 +51,11 @@ class ReportingDelays(AbstractForwardModel):
         padding: zeros before the series that count in the correlations.
         tolerated: the negative values that a cleaned series may have. The default is a fifth of
             the periods, and at most 15.
+        slack: how far below zero a value may be and not count as negative, as a share of the
+            stream's peak, or of all cases for the active cases. A finished wave needs some.
         max_delay: the largest mean delay that the search tries. The default is 30 days.
+        min_shape: the smallest shape that it tries. Near zero, a few reports that never arrive
+            give a long mean delay and change nothing else.
         compare_origins: score SIRD forecasts with and without delays at this many origins.
         sird_fit: the paper's "grid", or that grid "refined" with a fitted scale and gradients.
     """
@@ -62,7 +67,9 @@ class ReportingDelays(AbstractForwardModel):
     window: int | Literal["auto"] | None = eqx.field(default=None, kw_only=True)
     padding: int = eqx.field(default=0, kw_only=True)
     tolerated: int | None = eqx.field(default=None, kw_only=True)
+    slack: float = eqx.field(default=0.05, kw_only=True)
     max_delay: float | None = eqx.field(default=None, kw_only=True)
+    min_shape: float = eqx.field(default=0.03, kw_only=True)
     compare_origins: int = eqx.field(default=0, kw_only=True)
     sird_fit: SirdFit = eqx.field(default="refined", kw_only=True)
 
@@ -88,8 +95,12 @@ class ReportingDelays(AbstractForwardModel):
             check_whole("tolerated", self.tolerated, 0, 10**6)
         check_whole("padding", self.padding, 0, 10**6)
         check_whole("compare_origins", self.compare_origins, 0, 1000)
+        if not (isinstance(self.slack, int | float) and 0 <= self.slack <= 1):
+            raise InputError(f"slack must be a share from 0 to 1, not {self.slack!r}.")
+        if not (isinstance(self.min_shape, float) and 0 < self.min_shape < 1):
+            raise InputError(f"min_shape must be between 0 and 1, not {self.min_shape!r}.")
         limit = self.max_delay
-        if limit is not None and not (isinstance(limit, Real) and 0 < limit <= 365):
+        if limit is not None and not (isinstance(limit, int | float) and 0 < limit <= 365):
             raise InputError(f"max_delay must be above 0 and at most 365 periods, not {limit!r}.")
         if self.priors and self.estimator == "correlation":
             raise InputError("Priors need the likelihood estimator.")
@@ -112,9 +123,10 @@ class ReportingDelays(AbstractForwardModel):
         part = self.fitted_part(series)
         estimate = self._by_likelihood if self.estimator == "likelihood" else self._by_correlation
         fit = estimate(series, part, options)
-        lags = np.arange(int(np.ceil(_LAG_DAYS / period_days(part))) + 1)
+        steps = whole_days(part) if self.estimator == "likelihood" else 1
+        lags = np.arange(int(np.ceil(_LAG_DAYS * steps / whole_days(part))) + 1) / steps
         fit.tables["delay_distributions"] = {"lag": lags} | {
-            name: pmf(delay, len(lags), self.family)
+            name: pmf(delay * [steps, 1], len(lags), self.family)
             for name, delay in zip(STREAMS, fit.state["delays"], strict=True)
         }
         fit.tables["cleaned"] = _cleaned_table(series, fit.series)
@@ -126,6 +138,8 @@ class ReportingDelays(AbstractForwardModel):
         self, series: Series, state: Mapping[str, np.ndarray], horizon: int, seed: int
     ) -> dict[str, Float[np.ndarray, "horizon level"]]:
         """Quantiles of the reported cases, recoveries and deaths."""
+        if horizon * whole_days(series) > _FORECAST_DAYS:
+            raise RegionSkipped("Forecasts through reporting delays reach at most a year ahead.")
         if self.estimator == "likelihood":
             return super().forecast(series, state, horizon, seed)
         return correlation_forecast(self, self.fitted_part(series), state["delays"], horizon, seed)

@@ -8,6 +8,8 @@ CONVENTIONS: Mapping[str, Any] = {
     "window": "auto",
     "padding": 60,
     "tolerated": 15,
+    "slack": 0.0,
+    "min_shape": 1e-4,
     "sird_fit": "grid",
 }
 """What reproduces the published tables. Eq 11 as printed is `tolerated=0`."""

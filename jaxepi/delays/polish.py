@@ -6,16 +6,14 @@ this is differential evolution, in which an infeasible trial never replaces its 
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxepi.delays.ridge import BINS, Ridge
-from jaxepi.delays.scoring import LEAST_SHAPE, Landscape
+from jaxepi.delays.scoring import Landscape
 from jaxepi.delays.sweeps import uniform
 from jaxepi.numerics.dispatch import compiled
 
 _CLIMBERS, _TRACERS = 64, 64
-_LOG_RANGE = -np.log(LEAST_SHAPE)
 
 
 @compiled
@@ -25,14 +23,14 @@ def polish(landscape: Landscape, ridge: Ridge, seed: Array, generations: Int[Arr
     Climbers seek the optimum. Tracers are bred from neighbouring slots of the ridge, and raise
     and extend its two profiles. Both live in the unit cube of mean and log shape.
     """
-    size = _CLIMBERS + _TRACERS
+    size, log_range = _CLIMBERS + _TRACERS, -jnp.log(landscape.min_shape)
 
     def natural(points: Float[Array, "stream 2 n"]) -> Float[Array, "stream 2 n"]:
-        shapes = jnp.exp((points[:, 1] - 1) * _LOG_RANGE)
+        shapes = jnp.exp((points[:, 1] - 1) * log_range)
         return jnp.stack([points[:, 0] * landscape.max_delay, shapes], axis=1)
 
     def unit(candidates: Float[Array, "stream 2 n"]) -> Float[Array, "stream 2 n"]:
-        shapes = 1 + jnp.log(candidates[:, 1]) / _LOG_RANGE
+        shapes = 1 + jnp.log(candidates[:, 1]) / log_range
         return jnp.stack([candidates[:, 0] / landscape.max_delay, shapes], axis=1)
 
     def random(generation: Array, rows: int) -> Float[Array, "row size"]:

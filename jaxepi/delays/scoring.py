@@ -13,7 +13,6 @@ from jaxepi.delays.distributions import Family, coefficients
 from jaxepi.numerics.padding import pad
 from jaxepi.numerics.precision import require_float64
 
-LEAST_SHAPE = 1e-4
 HIGHEST, DEEPEST = 10.0, 1.0
 """How far a cleaned series may rise above zero and fall below it, in peaks of the reports.
 
@@ -89,14 +88,17 @@ class Landscape(eqx.Module):
             stream for every candidate at once. Rows past the last period are zero.
         peaks: the highest smoothed report of each stream.
         tolerated: how many negative values a cleaned stream, or the active cases, may have.
-        max_delay: the largest mean delay that is tried, in periods.
+        floors: below what a value counts as negative, in each stream and in the active cases.
+        max_delay, min_shape: the largest mean delay and the smallest shape that are tried.
     """
 
     toeplitz: Float[np.ndarray, "stream period lag"]
     peaks: Float[np.ndarray, " stream"]
     span: Span
     tolerated: Int[np.ndarray, ""]
+    floors: Float[np.ndarray, " stream+1"]
     max_delay: Float[np.ndarray, ""]
+    min_shape: Float[np.ndarray, ""]
     family: Family = eqx.field(static=True)
 
     @classmethod
@@ -106,13 +108,17 @@ class Landscape(eqx.Module):
         length: int,
         padding: int,
         tolerated: int,
+        slack: float,
         max_delay: float,
+        min_shape: float,
         family: Family,
     ) -> "Landscape":
         matrices = [pad(toeplitz(row, np.zeros(length)), length, 0.0) for row in smoothed]
         span = Span(np.asarray(smoothed.shape[1]), np.asarray(padding))
-        limits = np.asarray(tolerated), np.asarray(float(max_delay))
-        return cls(np.stack(matrices), smoothed.max(axis=1), span, *limits, family)
+        peaks = smoothed.max(axis=1)
+        floors = -slack * np.append(peaks, smoothed[0].sum())
+        limits = np.asarray(tolerated), floors, *map(np.asarray, (float(max_delay), min_shape))
+        return cls(np.stack(matrices), peaks, span, *limits, family)
 
     def clean(
         self, stream: ArrayLike, delays: Float[Array, "2 n"], periods: int | None = None
@@ -123,14 +129,14 @@ class Landscape(eqx.Module):
 
     def admits(self, stream: ArrayLike, cleaned: Float[Array, "period n"]) -> Bool[Array, " n"]:
         """Whether each column is bounded and has few enough negatives. NaN is not bounded."""
-        peak = self.peaks[stream]  # type: ignore[index]
+        peak, floor = self.peaks[stream], self.floors[stream]  # type: ignore[index]
         bounded = (cleaned <= HIGHEST * peak) & (cleaned >= -DEEPEST * peak)
-        faults = jnp.where(bounded, jnp.where(cleaned < 0, 1.0, 0.0), self.tolerated + 1.0)
+        faults = jnp.where(bounded, jnp.where(cleaned < floor, 1.0, 0.0), self.tolerated + 1.0)
         return column_sums(faults) <= self.tolerated
 
     def admits_active(self, active: Float[Array, "period n"]) -> Bool[Array, " n"]:
         used = (jnp.arange(len(active)) < self.span.periods).astype(float)
-        return used @ jnp.where(active >= 0, 0.0, 1.0) <= self.tolerated
+        return used @ jnp.where(active >= self.floors[3], 0.0, 1.0) <= self.tolerated
 
     def score(self, candidates: Float[Array, "stream 2 n"]) -> Float[Array, " n"]:
         """The objective of each candidate, or minus infinity where it is not feasible."""

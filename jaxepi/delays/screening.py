@@ -19,9 +19,9 @@ def period_days(series: Series) -> float:
     return series.spacing.days or 1.0
 
 
-def padded_length(periods: int) -> int:
+def padded_length(periods: int, sizes: tuple[int, ...] = (96, 256)) -> int:
     """A coarse bucket: the programs cost far more to compile than to run."""
-    return next((size for size in (96, 256) if size >= periods), bucket(periods))
+    return next((size for size in sizes if size >= periods), bucket(periods))
 
 
 def stacked(series: Series) -> Float[np.ndarray, "stream period"]:

@@ -15,7 +15,6 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt64
 
 from jaxepi.delays.ridge import Ridge
 from jaxepi.delays.scoring import (
-    LEAST_SHAPE,
     Landscape,
     a_period_later,
     column_sums,
@@ -81,7 +80,7 @@ def drawn(
 ) -> Float[Array, "2 n"]:
     """One stream's delay in each of these draws: a uniform mean, and a uniform shape."""
     mean, shape = (uniform(seed, 6 * draws + 2 * stream + part) for part in range(2))
-    return jnp.stack([mean * landscape.max_delay, jnp.maximum(shape, LEAST_SHAPE)])
+    return jnp.stack([mean * landscape.max_delay, 1 - (1 - shape) * (1 - landscape.min_shape)])
 
 
 @compiled

@@ -28,11 +28,14 @@ def judge_likelihood(fit: RegionFit, part: Series, rival: Mapping[str, Estimate]
     days, concerns = period_days(part), fit.concerns
     trending, erratic = [], []
     for name, reports in zip(STREAMS, stacked(part), strict=True):
-        dispersion = fit.estimates[f"dispersion[{name}]"].estimate
+        dispersion, batching = (
+            fit.estimates[f"{k}[{name}]"][0] for k in ("dispersion", "batching")
+        )
         expected = fit.series[f"fitted_{name}"].estimate[: len(part)]
-        if _residuals_run(reports, expected, dispersion, max(round(7 / days), 3)):
+        variance = (1 + batching) * expected + dispersion * expected**2
+        if _residuals_run(reports, expected, variance, max(round(7 / days), 3)):
             trending.append(name)
-        if dispersion > 1:
+        if dispersion + batching / max(expected.max(), 5) > 1:
             erratic.append(name)
     if trending:
         concerns.append(
@@ -49,14 +52,16 @@ def judge_likelihood(fit: RegionFit, part: Series, rival: Mapping[str, Estimate]
             f"The mean delay of {' and '.join(long)} is over {_LONG_DAYS:.0f} days, which more "
             "likely reflects changing or incomplete reporting."
         )
-    for name in DIFFERENCES:
-        _, lower, upper, _ = own = fit.estimates[name]
-        if _WIDE_DAYS < (upper - lower) * days < np.inf:
-            concerns.append(f"The data leave {_words(name)} open: {lower:.1f} to {upper:.1f}.")
-        if rival and max(lower - rival[name].upper, rival[name].lower - upper) * days > _APART_DAYS:
-            concerns.append(f"The two estimators disagree on {_words(name)}.")
-        if not np.isfinite(own.estimate):
-            concerns.append(f"There is no finite estimate of {_words(name)}.")
+    if wide := _wide(fit.estimates, days):
+        concerns.append(f"The data allow {wide}. Outside evidence on active_period may help.")
+    apart = [
+        _words(name)
+        for name, other in rival.items()
+        if max(fit.estimates[name].lower - other.upper, other.lower - fit.estimates[name].upper)
+        > _APART_DAYS / days
+    ]
+    if apart:
+        concerns.append(f"The two estimators disagree on {' and '.join(apart)}.")
     if concerns and rival:
         concerns.append(f"Likelihood: {_quoted(fit.estimates)}. Correlation: {_quoted(rival)}.")
     fit.notes.append(IDENTIFICATION)
@@ -70,15 +75,9 @@ def judge_correlation(fit: RegionFit, part: Series, found: Correlation) -> None:
             f"The best objective is only {best:.2f}: no delays make recoveries and deaths follow "
             "the active cases. A shorter span with one wave may help."
         )
-    wide = [
-        f"{_words(name)} from {lower:.1f} to {upper:.1f}"
-        for name, (_, lower, upper, _) in found.differences().items()
-        if (upper - lower) * period_days(part) > _WIDE_DAYS
-    ]
-    if wide:
+    if wide := _wide(fit.estimates, period_days(part)):
         fit.concerns.append(
-            f"The optimum is a ridge, with {' and '.join(wide)}. The likelihood estimator may "
-            "narrow it."
+            f"The optimum is a ridge, with {wide}. The likelihood estimator may narrow it."
         )
     if edge := [
         n for n, mean in zip(STREAMS, found.delays[:, 0], strict=True) if mean > 0.99 * limit
@@ -96,18 +95,26 @@ def judge_correlation(fit: RegionFit, part: Series, found: Correlation) -> None:
 
 
 def _residuals_run(
-    reports: Float[np.ndarray, " period"], expected: np.ndarray, dispersion: float, block: int
+    reports: Float[np.ndarray, " period"], expected: np.ndarray, variance: np.ndarray, block: int
 ) -> bool:
     """Whether sums of Pearson residuals over blocks are too large for independent noise."""
     used = np.isfinite(reports) & (expected > 0.5)
     blocks = int(used.sum()) // block
     if blocks < 3:
         return False
-    mean = expected[used]
-    residuals = (reports[used] - mean) / np.sqrt(mean + dispersion * mean**2)
+    residuals = (reports - expected)[used] / np.sqrt(variance[used])
     sums = residuals[-blocks * block :].reshape(blocks, block).sum(axis=1)
     statistic = sums @ sums / block / max(np.mean(residuals**2), 1.0)
     return bool(statistic > _RUN_VARIANCE * blocks and chdtrc(blocks, statistic) < 1e-3)
+
+
+def _wide(estimates: Mapping[str, Estimate], days: float) -> str:
+    """The differences whose intervals say little, in words."""
+    return " and ".join(
+        f"{_words(name)} from {estimates[name].lower:.1f} to {estimates[name].upper:.1f}"
+        for name in DIFFERENCES
+        if _WIDE_DAYS < (estimates[name].upper - estimates[name].lower) * days < np.inf
+    )
 
 
 def _quoted(estimates: Mapping[str, Estimate]) -> str:

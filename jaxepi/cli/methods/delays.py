@@ -46,9 +46,13 @@ class Options:
     ] = None
     padding: Annotated[int | None, _searching("Zeros to put before the series.")] = None
     tolerated: Annotated[int | None, _searching("Negative values allowed in a series.")] = None
+    slack: Annotated[
+        float | None, _searching("The share of the peak below zero that is not yet negative.")
+    ] = None
     max_delay: Annotated[
         float | None, _searching("The largest mean delay in periods; 30 days by default.")
     ] = None
+    min_shape: Annotated[float | None, _searching("The smallest shape θ of a delay.")] = None
     compare_origins: Annotated[
         int, _searching("Compare SIRD forecasts with and without delays at this many origins.")
     ] = 0

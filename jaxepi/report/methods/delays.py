@@ -51,7 +51,9 @@ def draw(view: RegionView) -> Figure:
     cleaned = pd.DataFrame({n: view.series(n).set_index("date")["estimate"] for n in _COLOURS})
     width = 7 if view.input.spacing.is_daily else 1
     before = reported.interpolate(limit_area="inside").rolling(width, 1, center=True).mean()
-    for column, (flows, title) in enumerate([(before, "as reported"), (cleaned, "without delays")]):
+    after = "of the model" if view.settings["estimator"] == "likelihood" else "of the reports"
+    stages = [(before, "as reported"), (cleaned, f"{after} without delays")]
+    for column, (flows, title) in enumerate(stages):
         curves = _relative_curves(flows)
         _draw_peaks(axes[column], curves, title)
         _draw_loops(axes[2 + column], curves, title)
