@@ -19,6 +19,7 @@ import psutil
 from benchmarks.harness import ROOT, Record, main, timed
 
 FEW, MANY, PROJECTED = 300, 3_000, 100_000
+INAR_REGIONS = 24
 DAYS = 60
 MEGABYTE = 2**20
 
@@ -57,10 +58,30 @@ class Memory(threading.Thread):
         return max(self.peak, self.now())
 
 
+def pin(cores):
+    """Call before JAX is imported, which counts the cores once."""
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+
+
+def under_reported(regions):
+    from jaxepi.inar import simulate_regions
+
+    return simulate_regions(regions, 45, capacity=40.0, midpoint=18.0, growth_rate=0.25)
+
+
+def measure_inar(cores):
+    pin(cores)
+    import jaxepi
+
+    model, counts = jaxepi.HiddenINAR(), under_reported(INAR_REGIONS)
+    jaxepi.fit(model, counts)
+    return timed(lambda: jaxepi.fit(model, counts))[0]
+
+
 def measure(regions, cores, rounds=1, **resources):
     """Fit in this fresh process, on `cores` cores, once the programs are compiled."""
     if cores is not None:
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+        pin(cores)
     import jaxepi
 
     model, counts = jaxepi.Richards(), waves(regions)
@@ -72,7 +93,7 @@ def measure(regions, cores, rounds=1, **resources):
         last.update(time=time.perf_counter(), memory=memory.peak, outcome=outcome)
 
     with tempfile.TemporaryDirectory() as folder:
-        memory, seconds = Memory(), []
+        memory, seconds, processor = Memory(), [], time.process_time()
         for _ in range(rounds):
             started = time.perf_counter()
             result = jaxepi.fit(model, counts, checkpoint=folder, progress=note_last, **resources)
@@ -80,10 +101,12 @@ def measure(regions, cores, rounds=1, **resources):
             if len(seconds) == 1:
                 working = last["memory"] - regions * len(pickle.dumps(last["outcome"]))
                 peak = memory.stop()
+        processor = (time.process_time() - processor) / rounds
         result.save(folder, report=False)
         return {
             "startup": startup,
             "seconds": min(seconds),
+            "processor": processor,
             "serial": time.perf_counter() - last["time"],
             "working": working / MEGABYTE,
             "peak": peak / MEGABYTE,
@@ -118,9 +141,11 @@ def run():
     record = Record(
         "Scale: regions and cores",
         f"The default Richards fit, with its profile interval and verdict, to {FEW} simulated "
-        f"waves of {DAYS} days, and to ten copies of them. Each figure comes from a fresh process "
-        "that is pinned to its cores, after compilation, with every region saved as it arrives. "
-        "Working memory is the process's peak while fitting, less the outcomes that it keeps.",
+        f"waves of {DAYS} days, and to ten copies of them; and the default hidden INAR fit to "
+        f"{INAR_REGIONS} small regions of 45 days. Each figure comes from a fresh process "
+        "that is pinned to its cores, after compilation, with every growth curve saved as it "
+        "arrives. Working memory is the process's peak while fitting, less the outcomes that it "
+        "keeps.",
     )
     one, two, many = apart(measure, FEW, 1), apart(measure, FEW, 2, 2), apart(measure, MANY, 2)
     record.add(f"{FEW} regions, one core", f"{one['seconds']:.1f} s")
@@ -132,6 +157,7 @@ def run():
     )
     ratio = many["seconds"] / two["seconds"]
     record.add(f"{MANY:,} regions against {FEW}", f"{ratio:.1f} times", "at most 11", ratio <= 11)
+    record.add("The same in processor time", f"{many['processor'] / two['processor']:.1f} times")
     record.add(
         f"Working memory, {FEW} and {MANY:,} regions",
         f"{two['working']:.0f} MB and {many['working']:.0f} MB",
@@ -141,6 +167,12 @@ def run():
     record.add("Peak memory with the result", f"{two['peak']:.0f} MB and {many['peak']:.0f} MB")
     seconds, own = apart(on_dask)
     record.add(f"{FEW} regions, two Dask workers", f"{seconds:.1f} s")
+    alone, paired = apart(measure_inar, 1), apart(measure_inar, 2)
+    record.add("Hidden INAR, one core and two", f"{alone:.1f} s and {paired:.1f} s")
+    gain = alone / paired
+    record.add(
+        "Hidden INAR, two cores against one", f"{gain:.2f} times", "at least 1.7", gain >= 1.7
+    )
 
     fitting, handling, writing = one["seconds"] / FEW, own / FEW, many["serial"] / MANY
     growth = (many["peak"] - two["peak"]) / (MANY - FEW)

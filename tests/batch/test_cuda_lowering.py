@@ -1,0 +1,119 @@
+"""Every compiled program lowers for CUDA with no host callback.
+
+The fits here compile next to nothing: each program is only traced, and answered with made-up
+numbers that are enough to steer the host code to the next one.
+"""
+
+import importlib
+import pkgutil
+import re
+
+import jax
+import numpy as np
+import pytest
+
+import jaxepi
+from jaxepi.inference import FitOptions
+from jaxepi.numerics.dispatch import Compiled, Dispatcher, compiled, dispatching
+from tests.toy_models import ConstantRate
+
+pytestmark = pytest.mark.slow
+
+NEEDS_TRUE_ANSWERS = {"_declare", "_filter"}
+
+
+def lower_for_cuda(flat, arrays):
+    module = jax.export.export(flat.traceable, platforms=["cuda"])(*arrays).mlir_module()
+    assert not re.search(r"custom_call @\w*callback", module)
+
+
+class Lowering(Dispatcher):
+    """Lowers the first call of each program."""
+
+    def __init__(self):
+        self.lowered, self._rng = set(), np.random.default_rng(0)
+
+    def run(self, program, calls):
+        return [self._answer(program, arguments) for arguments in calls]
+
+    def _answer(self, program, arguments):
+        flat, arrays = program.flatten(arguments)
+        if program not in self.lowered:
+            lower_for_cuda(flat, arrays)
+            self.lowered.add(program)
+        if program.__name__ in NEEDS_TRUE_ANSWERS:
+            return program.run_directly(*arguments)
+        skeleton, shapes = flat.traceable.eval_shape(*arrays)
+        return skeleton.fill(map(self._made_up, shapes))
+
+    def _made_up(self, like):
+        if like.dtype.kind == "f":
+            return np.asarray(self._rng.uniform(1e-5, 2e-5, like.shape), like.dtype)
+        return np.ones(like.shape, like.dtype)
+
+
+def outbreak(scale, days=63):
+    rng = np.random.default_rng(0)
+    cases = rng.poisson(scale * (2 + 8 * np.exp(-(((np.arange(days) - days / 2) / 10) ** 2)))) + 1
+    leaving = np.concatenate([np.zeros(3, int), cases[:-3]])
+    deaths = rng.binomial(leaving, 0.3)
+    streams = {"cases": cases, "recoveries": leaving - deaths, "deaths": deaths}
+    streams["occupancy"] = np.cumsum(cases - leaving)
+    return jaxepi.Counts.from_arrays({"all": streams}, start="2020-03-02")["all"]
+
+
+def fit(model, scale=1, **options):
+    series = outbreak(scale)
+    outcome = model.fit_series(series, FitOptions(horizon=3, **options))
+    if model.can_forecast:
+        model.forecast(series, outcome.state, 3, 0)
+
+
+CASES = {
+    "sampler": lambda: fit(ConstantRate(), method="nuts", chains=2, warmup=4, samples=8),
+    "inar": lambda: fit(jaxepi.HiddenINAR(sir=True, published=True)),
+    "inar-simulation": lambda: jaxepi.inar.simulate_regions(periods=12),
+    "nmixture-big-counts": lambda: fit(jaxepi.NMixture(), scale=300),
+    "growth": lambda: fit(jaxepi.Richards(curve="generalised")),
+    "reproduction": lambda: fit(jaxepi.Reproduction(generation_time=(3, 1))),
+    "delays": lambda: fit(jaxepi.ReportingDelays(draws=100, triples=64, compare_origins=1)),
+    "hazard": lambda: fit(jaxepi.HospitalStay()),
+    "hazard-paper": lambda: fit(jaxepi.HospitalStay.paper()),
+}
+
+
+@pytest.fixture(scope="module")
+def lowered():
+    """`lowered(case)` runs a case once, and is the set of programs that it lowered."""
+    found = {}
+
+    def run(case):
+        if case not in found:
+            lowering = Lowering()
+            found[case] = lowering.lowered
+            with dispatching(lowering), np.errstate(all="ignore"):
+                CASES[case]()
+        return found[case]
+
+    return run
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_methods_programs_lower(lowered, case):
+    assert lowered(case)
+
+
+def test_no_program_is_left_out(lowered):
+    names = (module.name for module in pkgutil.walk_packages(jaxepi.__path__, "jaxepi."))
+    values = (value for name in names for value in vars(importlib.import_module(name)).values())
+    programs = {value for value in values if isinstance(value, Compiled)}
+    missed = programs.difference(*map(lowered, CASES))
+    assert not sorted(f"{one.__module__}.{one.__name__}" for one in missed), "Add a case."
+
+
+def test_a_host_callback_would_be_noticed():
+    chatty = compiled(
+        lambda value: jax.pure_callback(np.sin, value, value, vmap_method="sequential")
+    )
+    with pytest.raises((NotImplementedError, ValueError), match=r"host_callbacks|platform cuda"):
+        lower_for_cuda(*chatty.flatten((np.ones(2),)))
