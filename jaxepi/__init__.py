@@ -19,6 +19,8 @@ _HOMES = {
     "inference": ("AbstractLikelihoodModel", "AbstractModel", "Evidence", "Parameter", "Quantity"),
     "nmixture": ("NMixture",),
     "api.backtesting": ("backtest",),
+    "api.analysis": ("Analysis", "analyse"),
+    "api.studies": ("compare_models", "prior_sensitivity", "simulation_study"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 _SUBPACKAGES = (

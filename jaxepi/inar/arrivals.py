@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, Scalar
+from jaxtyping import Array, ArrayLike, Bool, Float, Scalar
 
 ROUGHNESS = 0.7
 """The standard deviation that the penalty allows a second difference of spline coefficients."""
@@ -55,14 +55,13 @@ def spline_penalty(coefficients: Float[Array, " term"], used: Bool[Array, " term
 
 
 def continue_spline(
-    key: PRNGKeyArray, coefficients: Float[Array, " term"], used: Bool[Array, " term"]
+    coefficients: Float[Array, " term"], used: Bool[Array, " term"], noise: Float[Array, " term"]
 ) -> Float[Array, " term"]:
-    """Fill the unused coefficients with a damped trend that wanders as the penalty allows."""
+    """Fill the unused coefficients with a damped trend and standard normal `noise`."""
 
     def extend(last: tuple[Array, Array], term: tuple[Array, ...]) -> tuple[tuple, Array]:
         (earlier, latest), (fitted, known, noise) = last, term
         value = jnp.where(known, fitted, latest + _DAMPING * (latest - earlier) + noise)
         return (latest, value), value
 
-    noise = ROUGHNESS * jax.random.normal(key, coefficients.shape)
-    return jax.lax.scan(extend, (coefficients[0],) * 2, (coefficients, used, noise))[1]
+    return jax.lax.scan(extend, (coefficients[0],) * 2, (coefficients, used, ROUGHNESS * noise))[1]

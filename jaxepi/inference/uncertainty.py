@@ -9,6 +9,7 @@ from jaxepi.inference.optimiser import Optimum
 from jaxepi.inference.problem import Problem, losses_at
 from jaxepi.inference.profile import Arm
 
+_PROBES = 16
 _SHRINKS = 3
 
 
@@ -35,6 +36,10 @@ def approximate_draws(
         noise -= np.outer(noise @ direction, direction) / max(direction @ direction, 1e-300)
     offsets = noise @ root.T
     ceiling = best.loss + chdtri(max(np.count_nonzero(curvature.steps), 1), 1e-3) / 2
+    # If the draws furthest out all pass, the approximation is sound and the rest need no test.
+    probes = np.argsort(np.abs(noise[:, root.any(axis=0)]).max(axis=1, initial=0.0))[-_PROBES:]
+    if np.all(losses_at(problem, (centres + offsets)[probes]) < ceiling):
+        return centres + offsets
     rejected = np.arange(count)
     for attempt in range(_SHRINKS):
         rejected = rejected[~(losses_at(problem, (centres + offsets)[rejected]) < ceiling)]

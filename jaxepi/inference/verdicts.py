@@ -90,7 +90,7 @@ def judge_headline(fit: Fit, evidence: Iterable[Evidence]) -> None:
         if spread or not np.isfinite([lower, upper]).all():
             outcome.concerns.append(
                 f"The likelihood has a ridge: the data do not pin {_words(name)} down between "
-                f"{lower:.2g} and {upper:.2g}."
+                f"{_figure(lower)} and {_figure(upper)}."
             )
             if not any(problem.model.advice in concern for concern in outcome.concerns):
                 outcome.concerns.append(problem.model.advice)
@@ -133,6 +133,12 @@ def judge_mixing(fit: Fit) -> None:
 
 def _headlines(problem: Problem) -> list[str]:
     return [name for name in problem.model.headlines if name in problem.profiled]
+
+
+def _figure(value: float) -> str:
+    if np.isinf(value):
+        return "infinity" if value > 0 else "minus infinity"
+    return f"{value:,.0f}" if 99.5 <= abs(value) < 1e12 else f"{value:.2g}"
 
 
 def _words(name: str) -> str:

@@ -31,9 +31,14 @@ def _writing(simulate: Callable[..., Any]) -> Callable[..., None]:
         enable_compilation_cache()
         import jax
 
+        from jaxepi.data.writing import csv_text, write_csv
+
         with jax.enable_x64(True):
             table = simulate(**options).to_frame()
-        table.to_csv(out or sys.stdout, index=False, float_format="%.12g", lineterminator="\n")
+        if out is None:
+            sys.stdout.write(csv_text(table))
+        else:
+            write_csv(table, out)
 
     out = inspect.Parameter("out", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_OUT)
     parameters = [*inspect.signature(simulate).parameters.values(), out]
