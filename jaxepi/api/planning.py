@@ -95,7 +95,7 @@ def _model(name: str, counts: Counts, generation_time: Any, paper: bool) -> Abst
     kind = getattr(jaxepi, _MODELS[name])
     build = kind.paper if paper else kind
     if name == "reproduction":
-        return build(generation_time, window=7 if counts.spacing.is_daily else 4)
+        return build(generation_time, window=4 if (counts.spacing.days or 1) >= 7 else 7)
     return build()
 
 

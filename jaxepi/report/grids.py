@@ -34,7 +34,25 @@ class Cell(NamedTuple):
     order: str = ""
 
 
-def cell(estimate: Estimate | None, measure: Measure) -> Cell:
+def measure_cells(view: RegionView, measures: tuple[Measure, ...]) -> list[Cell]:
+    estimates = view.estimates
+    return [
+        _dated_cell(view.table_arrays(measure.dates))
+        if measure.dates and measure.dates in view.result.tables and measure.parameter in estimates
+        else _cell(estimates.get(measure.parameter), measure)
+        for measure in measures
+    ]
+
+
+def _dated_cell(table: Mapping[str, np.ndarray]) -> Cell:
+    day, lower, upper = (_texts(name, table[name])[0] for name in Estimate._fields[:3])
+    if not day:
+        return Cell()
+    order = str(table["estimate"].astype(np.int64)[0])
+    return Cell(day, f"{lower or 'unbounded'} to {upper or 'unbounded'}", order)
+
+
+def _cell(estimate: Estimate | None, measure: Measure) -> Cell:
     if estimate is None or math.isnan(estimate.estimate):
         return Cell()
     order = f"{max(min(estimate.estimate, 1e300), -1e300):.6g}"
@@ -43,7 +61,7 @@ def cell(estimate: Estimate | None, measure: Measure) -> Cell:
 
 def estimates_grid(view: RegionView) -> Grid:
     plain = Measure("", "")
-    rows = [(name, *cell(estimate, plain)[:2]) for name, estimate in view.estimates.items()]
+    rows = [(name, *_cell(estimate, plain)[:2]) for name, estimate in view.estimates.items()]
     return Grid("Estimates", "", ["Parameter", "Estimate", interval_name(view.result.run)], rows)
 
 

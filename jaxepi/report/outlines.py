@@ -14,11 +14,15 @@ _GENERIC_PANELS = 6
 
 @dataclass(frozen=True)
 class Measure:
-    """A parameter of `estimates.csv`, as a column of the table of regions."""
+    """A parameter of `estimates.csv`, as a column of the table of regions.
+
+    `dates` names the method's table that gives its estimate and limits as dates, if one does.
+    """
 
     parameter: str
     label: str
     percent: bool = False
+    dates: str | None = None
 
     def format(self, value: float) -> str:
         return share(value) if self.percent else number(value)
@@ -151,7 +155,7 @@ _OUTLINES = {
     "Richards": Outline(
         (
             Measure("final_size", "Final size"),
-            Measure("peak_time", "Peak, in {periods} after the last report"),
+            Measure("peak_time", "Peak", dates="peak"),
             Measure("initial_growth_rate", "Early growth rate, per {period}"),
         ),
         (

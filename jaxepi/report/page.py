@@ -13,8 +13,8 @@ from jaxepi.report.templating import asset, templates
 from jaxepi.results import ResultTables
 from jaxepi.results.analysis_folder import AnalysisTables
 
-_CHART_VALUES = 8_000_000
-_VALUES_FOR_TEXT = 850_000
+_CHART_VALUES = 10_000_000
+_VALUES_FOR_TEXT = 1_200_000
 """A page of 20 MB has room for the first. Each method's text at 3,000 regions takes the second."""
 
 

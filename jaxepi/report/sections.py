@@ -3,7 +3,6 @@
 import base64
 import io
 import logging
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -78,9 +77,8 @@ class Section:
     def comparisons(self) -> list[grids.Grid]:
         return [] if self.is_few else grids.preferred_models(self.result)
 
-    def cells(self, entry: Entry) -> Iterator[grids.Cell]:
-        estimates = entry.view.estimates
-        return (grids.cell(estimates.get(m.parameter), m) for m in self.outline.measures)
+    def cells(self, entry: Entry) -> list[grids.Cell]:
+        return grids.measure_cells(entry.view, self.outline.measures)
 
     def grids_of(self, entry: Entry) -> list[grids.Grid]:
         if not entry.view.is_fitted:

@@ -1,0 +1,49 @@
+"""The page against a real result of each method, in format version 1.
+
+`saved/simulated.csv` is from `jaxepi simulate nmixture --mortality 0.08 --seed 3`, with its active
+reported cases as occupancy. `saved/six` is what this wrote there, less the report:
+
+    jaxepi analyse simulated.csv --generation-time 1.5,0.7 --out six
+"""
+
+import logging
+from pathlib import Path
+
+import pytest
+
+import jaxepi
+from jaxepi.api.analysis import Analysis
+from jaxepi.report import outlines, render_analysis
+from jaxepi.report.charts import pack_charts
+from jaxepi.report.provenance import python_call
+from jaxepi.report.view import region_views
+
+SAVED = Path(__file__).parent / "saved" / "six"
+METHODS = ["inar", "nmixture", "delays", "growth", "reproduction", "hazard"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_an_outline_names_only_what_its_method_writes(method):
+    result = jaxepi.load(SAVED / method)
+    declared = outlines._OUTLINES[result.run["model"]["name"]]
+    assert {m.parameter for m in declared.measures} <= set(result.estimates["parameter"])
+    traces = [trace for panel in declared.panels for trace in panel.traces]
+    assert {t.name for t in traces if t.source == "series"} <= set(result.series["quantity"])
+    (charts,) = pack_charts(region_views(result), declared, 10**6)["regions"]
+    assert len(charts) == len(declared.panels)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_python_call_builds_the_saved_model(method):
+    result, names = jaxepi.load(SAVED / method), {"jaxepi": jaxepi}
+    exec(python_call(result, str(SAVED / method)).rpartition("\n")[0], names)
+    assert result.run["model"]["settings"].items() <= names["model"].settings().items()
+
+
+@pytest.mark.slow
+def test_every_method_has_its_sentence_and_its_figure(caplog):
+    with caplog.at_level(logging.DEBUG, "jaxepi.report"):
+        page = render_analysis(Analysis.load(SAVED))
+    assert [record for record in caplog.records if record.name.startswith("jaxepi")] == []
+    assert page.count('<img src="data:image/svg+xml') == len(METHODS)
+    assert "jaxepi analyse simulated.csv" in page
