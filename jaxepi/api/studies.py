@@ -118,7 +118,7 @@ def simulation_study(
 
     Coverage is among the replicates that gave an interval; `intervals` counts them.
     """
-    if any(np.size(value) != 1 for value in truth):
+    if any(np.ndim(value) for value in truth):
         raise InputError("A simulation study needs one true value for each parameter.")
     _check_kind([model])
     options = FitOptions(method, seed, 0, chains, warmup, samples, _listed(evidence))
@@ -127,11 +127,10 @@ def simulation_study(
     tasks = [_task(model, series, options) for series in counts.values()]
     labels = [{"replicate": number + 1} for number in range(replicates)]
     estimates, rows = _estimate_rows(labels, _run(tasks, resources)), []
-    for name, value in zip(Params._fields, np.ravel(truth), strict=True):  # type: ignore[arg-type]
+    for name, value in truth._asdict().items():
         own = estimates[estimates["parameter"] == name]
-        covered = own.dropna(subset=["lower", "upper"]).pipe(
-            lambda found, value=value: (found["lower"] <= value) & (value <= found["upper"])
-        )
+        limits = own.dropna(subset=["lower", "upper"])
+        covered = (limits["lower"] <= value) & (value <= limits["upper"])
         centres = own["estimate"].agg(["mean", "median"])
         rows.append((name, value, *centres, covered.mean(), len(covered)))
     columns = ["parameter", "truth", "mean", "median", "coverage", "intervals"]

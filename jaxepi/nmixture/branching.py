@@ -1,6 +1,6 @@
 """Survival and spread, as the shared filter applies them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,8 +20,8 @@ _MOST_STORED = 2**22
 class Regimes(NamedTuple):
     """Groups of periods with the same survival and spread, which share one matrix."""
 
-    example: Int[Array, " regime"]
-    of_period: Int[Array, " period"]
+    example: Int[Any, " regime"]
+    of_period: Int[Any, " period"]
 
 
 class Rates(NamedTuple):

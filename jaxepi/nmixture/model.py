@@ -176,8 +176,10 @@ class NMixture(AbstractLikelihoodModel):
         growth = np.clip((books.active[1:][seen[1:]].sum() + 1) / (at_risk + 1), 0.7, 1.5)
         shares = [0.5] if data.widened or states.moving else [0.7, 0.3]
         if not states.moving:
-            shares = [min(max(share, 1.5 * cases.max() / states.width), 0.95) for share in shares]
-        known = max(books.carried[0], 0)
+            shares = [
+                min(max(share, 1.5 * int(cases.max()) / states.width), 0.95) for share in shares
+            ]
+        known = max(int(books.carried[0]), 0)
         effects = {f"{name}_effects": 0.0 for name in data.terms}
         return [
             {

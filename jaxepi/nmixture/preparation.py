@@ -18,10 +18,12 @@ STREAMS = ("cases", "recoveries", "deaths")
 
 MAX_CASES = 50_000
 """The most cases in one period that a fit accepts."""
+MAX_WORK = 2**29
+"""The most periods times squared window that a fit takes on unasked."""
 MAX_BOUND = 2048
 _WINDOW_DEVIATIONS = 12
-_MOST_HIDDEN_PER_REPORT = 12
-"""The automatic bound stops growing once it is this many times the largest report."""
+_MOST_HIDDEN_PER_REPORT = 11
+"""The automatic bound stops growing at this many unreported cases for each reported one."""
 
 InitialActive = int | Literal["least"] | tuple[tuple[str, int], ...] | None
 
@@ -52,14 +54,15 @@ def stated_active(series: Series, initial_active: InitialActive) -> int | None:
 
 def balanced_books(series: Series, initial_active: InitialActive) -> Books:
     """The padded books. Raises `RegionFailed` if more cases leave than were ever reported."""
-    rows = [pad(series.counts[stream], bucket(len(series), 32)) for stream in STREAMS]
+    cases, recoveries, deaths = (pad(series.counts[s], bucket(len(series), 32)) for s in STREAMS)
+    rows = (cases, recoveries, deaths)
     stated = stated_active(series, initial_active)
     least = max(-int(keep_books(*rows, 0).active.min()), 0)
     books = keep_books(*rows, max(least, stated or 0) if initial_active == "least" else stated)
     if books.active.min() >= 0:
         return books
     period = int(np.argmax(books.active < 0))
-    leaving = int(np.nansum([removals[period] for removals in rows[1:]]))
+    leaving = int(np.nansum([recoveries[period], deaths[period]]))
     raise RegionFailed(
         f"In {series.region} on {series.dates[period]}, {leaving:,} recovered or died, but only "
         f"{leaving + books.active[period]:,} reported cases were active or new. No model allows "
@@ -104,9 +107,17 @@ def first_states(
         )
     if max_count is not None or window is not None:
         return ladder.requested_states(max_count, window)
-    if (room := largest + 3 * int(books.cases[peak])) < 512:
+    if (room := largest + 3 * _peak(books)) < 512:
         return ladder.states_for(room, 0.0)
-    return States(_first_window(books), None)
+    window = _first_window(books)
+    if not _within_work_limit(window, books):
+        raise RegionSkipped(
+            f"With up to {books.active[: books.periods].max():,} active cases, the N-mixture "
+            f"model's limit is {MAX_WORK // window**2:,} periods, and the series has "
+            f"{books.periods:,}. Fit a shorter span (--start, --end) or smaller regions, or sum "
+            "days into weeks."
+        )
+    return States(window, None)
 
 
 def next_states(states: States, likelihood: str) -> States:
@@ -118,11 +129,23 @@ def next_states(states: States, likelihood: str) -> States:
 
 def affordable(states: States, books: Books, likelihood: str) -> bool:
     """Whether an automatic fit may move on from `states` to the next size."""
+    if not _within_work_limit(next_states(states, likelihood).width, books):
+        return False
     if states.moving:
         return states.width < min(max(2 * _first_window(books), 1024), ladder.WIDEST_WINDOW)
-    return states.width < max(_MOST_HIDDEN_PER_REPORT * largest_report(books, likelihood), 256)
+    ceiling = largest_report(books, likelihood) + _MOST_HIDDEN_PER_REPORT * _peak(books)
+    return states.width < max(ceiling, 256)
+
+
+def _peak(books: Books) -> int:
+    """The scale of the hidden pool. In short periods the active cases show it, not the new ones."""
+    return int(np.maximum(books.cases, books.active // 2)[: books.periods].max())
 
 
 def _first_window(books: Books) -> int:
-    size = _WINDOW_DEVIATIONS * np.sqrt(books.cases.max())
-    return max(1 << int(size).bit_length(), 512)
+    size = _WINDOW_DEVIATIONS * np.sqrt(_peak(books))
+    return min(max(1 << int(size).bit_length(), 512), ladder.WIDEST_WINDOW)
+
+
+def _within_work_limit(width: int, books: Books) -> bool:
+    return int(books.periods) * width**2 <= MAX_WORK

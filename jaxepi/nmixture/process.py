@@ -5,6 +5,8 @@ first row are not scored. NaN is an unobserved count. It is not scored, and the 
 active cases uses the line between its neighbours.
 """
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -87,7 +89,7 @@ def simulate(
 _log_likelihood = jax.jit(marginal_log_likelihood, static_argnums=3)
 _smooth = jax.jit(smooth_active, static_argnums=3)
 _one_series = jax.jit(one_series, static_argnums=3)
-_keep_books = jax.jit(lambda *rows: keep_books(*rows, xp=jnp))
+_keep_books = jax.jit(functools.partial(keep_books, xp=jnp))
 
 
 def _checked(

@@ -38,7 +38,7 @@ class State(NamedTuple):
 
 
 def at_start(
-    rates: Params, initial_active: ArrayLike, likelihood: str, xp: Any
+    rates: Any, initial_active: ArrayLike, likelihood: str, xp: Any
 ) -> tuple[Params, State]:
     """The first period as a step like any other, in which λ arrive and nobody leaves."""
     first = (xp.arange(len(rates.spread)) == 0).reshape(-1, *[1] * (np.ndim(rates.spread) - 1))
@@ -53,13 +53,14 @@ def at_start(
 
 
 def one_series(
-    key: PRNGKeyArray, rates: Params, initial_active: ArrayLike, likelihood: str
+    key: PRNGKeyArray, rates: Any, initial_active: ArrayLike, likelihood: str
 ) -> Simulation:
     """A whole series in JAX, for `rates` with an entry for each period."""
     rates, state = at_start(rates, initial_active, likelihood, jnp)
 
     def step(state: State, period: tuple[PRNGKeyArray, tuple]) -> tuple[State, Simulation]:
-        keys = iter(jax.random.split(period[0], 4))
+        key, (now, fates) = period
+        keys = iter(jax.random.split(key, 4))
 
         def poisson(mean: Array) -> Array:
             exact = jax.random.poisson(next(keys), jnp.minimum(mean, _NORMAL_FROM))
@@ -69,22 +70,20 @@ def one_series(
         def binomial(trials: Array, share: Array) -> Array:
             return jax.random.binomial(next(keys), trials, share)
 
-        return _step(state, *period[1], likelihood, poisson, binomial, jnp)
+        return _step(state, now, fates, likelihood, poisson, binomial, jnp)
 
     keys = jax.random.split(key, len(rates.spread))
     return jax.lax.scan(step, state, (keys, (rates, _fates(rates, likelihood, jnp))))[1]
 
 
-def many_paths(
-    rng: np.random.Generator, rates: Params, state: State, likelihood: str
-) -> Simulation:
+def many_paths(rng: np.random.Generator, rates: Any, state: State, likelihood: str) -> Simulation:
     """Paths onward from `state` in NumPy. Rates and results have the axes (period, path)."""
 
     def binomial(trials: np.ndarray, share: np.ndarray) -> np.ndarray:
         return rng.binomial(trials.astype(np.int64), share).astype(float)
 
     rows = []
-    for *now, fates in zip(*rates, _fates(rates, likelihood, np), strict=True):  # type: ignore[call-overload]
+    for *now, fates in zip(*rates, _fates(rates, likelihood, np), strict=True):
         state, row = _step(state, Params(*now), fates, likelihood, rng.poisson, binomial, np)
         rows.append(row)
     return Simulation(*np.swapaxes(rows, 0, 1))

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import ClassVar
 
 import jax
 import numpy as np
@@ -22,6 +23,12 @@ from jaxepi.numerics.padding import pad
 from jaxepi.results import RegionFit, RegionSkipped
 
 
+class _WithoutCurves(NMixture):
+    """The draws behind curves would cost as much as the fit itself."""
+
+    uncertainty_draws: ClassVar[int] = 2
+
+
 class EstimatesOnly(AbstractModel):
     """A fit with its intervals and verdict, but without curves, checks or a state."""
 
@@ -31,8 +38,8 @@ class EstimatesOnly(AbstractModel):
         model = self.model.for_method(options.method)
         data = model.prepare(model.fitted_part(series))
         # As arrays, the priors' numbers are no part of the program, which a sweep then shares.
-        priors = jax.tree.map(_as_array, model.priors)
-        return replace(replace(model, priors=priors).infer(data, options).outcome, posterior={})
+        settings = model.settings() | {"priors": jax.tree.map(_as_array, model.priors)}
+        return replace(_WithoutCurves(**settings).infer(data, options).outcome, posterior={})
 
 
 def _as_array(leaf: object) -> object:

@@ -80,7 +80,8 @@ def add_checks(fit: Fit, likelihood: str, seed: int) -> None:
     rates = _by_path(rates, slice(periods), -(-_REPLICATES // len(fit.draws)))
     start = at_start(rates, books.carried[0], likelihood, np)
     paths = many_paths(np.random.default_rng(seed), *start, likelihood)
-    rows, bins = [], []
+    rows: list[tuple] = []
+    bins: list[tuple] = []
     for stream in STREAMS:
         seen = (books.cases_seen if stream == "cases" else books.removals_seen)[:periods]
         both = np.column_stack([getattr(books, stream)[:periods], getattr(paths, stream)])[seen]

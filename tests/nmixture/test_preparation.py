@@ -8,6 +8,7 @@ import pytest
 from scipy.special import logit
 
 from jaxepi import Counts, InputError, NMixture
+from jaxepi.inference.problem import pose
 from jaxepi.nmixture import Params, regression
 from jaxepi.nmixture.books import keep_books
 from jaxepi.results import RegionFailed, RegionSkipped
@@ -60,6 +61,8 @@ def test_leading_zeros_change_nothing():
 def test_counts_past_a_limit_are_refused_with_advice():
     with pytest.raises(RegionSkipped, match=r"60,000 cases .* 2020-03-04.* 50,000 .* smaller"):
         prepared(NMixture(), series(cases=[4, 6, 60_000, 5, 8, 2]))
+    with pytest.raises(RegionSkipped, match=r"limit is 128 periods, .* has 200.* weeks"):
+        prepared(NMixture(), series(cases=[9000] * 200, recoveries=[9000] * 200, deaths=[0] * 200))
     with pytest.raises(RegionSkipped, match="the bound is 200"):
         prepared(NMixture.paper(), series(cases=[4, 6, 300, 5, 8, 2]))
 
@@ -121,3 +124,11 @@ def test_settings_rebuild_the_model():
 def test_bad_settings_are_named(settings):
     with pytest.raises(InputError, match=next(iter(settings))):
         NMixture(**settings)
+
+
+def test_every_parameter_takes_a_formula():
+    model = NMixture(**dict.fromkeys(Params._fields, "t"))
+    problem = pose(model, prepared(model, series()))
+    assert {f"{name}[t]" for name in Params._fields[1:]} <= problem.scales.keys()
+    assert len(problem.layout.names) == 11
+    assert problem.data.terms["initial_size"].undetermined == ("Intercept", "t")

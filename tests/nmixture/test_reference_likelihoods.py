@@ -41,3 +41,10 @@ def test_maxima(northern, known, name):
     for model, optimum in optima.items():
         value = at_200(northern, from_theta(northern, model, optimum["theta"]), name)
         assert value == pytest.approx(optimum["loglik"], abs=1e-6)
+
+
+def test_matrices_too_large_to_keep_are_built_at_each_step(northern, known):
+    optimum = known["mle"]["cohort"]["mob"]
+    params = from_theta(northern, "mob", optimum["theta"])
+    value = log_likelihood(params, *rows(northern), max_count=optimum["K"])
+    assert value == pytest.approx(optimum["loglik"], abs=1e-6)

@@ -1,5 +1,7 @@
 """The presentation of the N-mixture model."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -42,7 +44,8 @@ def finding(view: RegionView) -> str:
 def draw(view: RegionView) -> Figure:
     """The reports, the hidden cases, the rates, and the check of each stream's mean."""
     figure = Figure(figsize=(9, 8.4), layout="constrained")
-    rows = zip(figure.subfigures(3, height_ratios=(3, 2.4, 2.2)), (2, 2, 3), strict=True)
+    parts: Any = figure.subfigures(3, height_ratios=(3, 2.4, 2.2))
+    rows = zip(parts, (2, 2, 3), strict=True)
     top, middle, bottom = (row.subplots(1, columns) for row, columns in rows)
     for panel in (*top, *middle, *bottom):
         panel.spines[["top", "right"]].set_visible(False)
