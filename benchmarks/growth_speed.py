@@ -97,7 +97,11 @@ def run_scipy(model, series):
 
     names = ("growth_rate", "final_size", "shape", "initial_size", "dispersion")
     bounds = np.log([(1e-4, 1e4), (1, 1e10), SHAPE_LIMITS, (1e-13, 1e10), (1e-6, 1e3)])
-    starts = [np.log([start[n] for n in names]) for start in model.starts(model.prepare(part))]
+    starts = [
+        start | {"final_size": start["final_size"] + start["initial_size"]}
+        for start in model.starts(model.prepare(part))
+    ]
+    starts = [np.log([start[name] for name in names]) for start in starts]
     options = {"maxfev": 3000, "xatol": 1e-2, "fatol": 1e-3}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

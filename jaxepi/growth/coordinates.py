@@ -23,10 +23,11 @@ SHAPE_LIMITS = (0.001, 10.0)
 def size_parameters(data: Prepared, natural: bool) -> dict[str, Parameter]:
     initial = Parameter(dist.LogNormal(jnp.log(data.first), 3.0))
     if natural:
+        sizes = dist.LogUniform(data.earlier + data.total / 10, data.earlier + data.ceiling)
         return {
             "initial_size": initial,
             "growth_rate": Parameter(dist.LogNormal(-1.0, 2.0), step=0.3),
-            "final_size": Parameter(dist.LogUniform(data.total / 10, data.ceiling), step=0.3),
+            "final_size": Parameter(sizes, step=0.3),
         }
     return {
         "initial_size": initial,
@@ -82,7 +83,7 @@ def starting_values(data: Prepared, fixed_shape: float | None) -> list[Values]:
                 "window_total": total,
                 "slowing": -np.diff(np.log(-np.expm1(-shape * gaps)))[0],
                 "growth_rate": rate if fixed_shape == 0 else rate / shape,
-                "final_size": initial + total + to_come,
+                "final_size": data.earlier + total + to_come,
                 "shape": shape,
                 "deceleration": 0.9,
                 "growth_effect": 0.0,

@@ -36,9 +36,8 @@ _EVIDENCE = 0.9 * 0.87 ** np.arange(RECENT)[::-1]
 """How much each period's prediction counts in a candidate's weight: the latest count most."""
 FADE = 0.97
 """What remains of the trust in the curve after each day ahead."""
-STEEPEST_FALL, SHARPEST_BEND = 0.13, 0.005
-"""Limits on the curve's log slope and on its change. A dip in the last few reports can be fitted as
-an abrupt end, which forecasts must not follow; a fall that is really steeper shows in the trend."""
+_STEEPEST_FALL, _SHARPEST_BEND = 0.13, 0.005
+_SLOW_WAVE = 40
 
 
 class Candidates(NamedTuple):
@@ -71,10 +70,19 @@ def period_days(series: Series) -> float:
     return min(series.spacing.days or 1.0, 7.0)
 
 
+def slope_limits(series: Series) -> tuple[float, float]:
+    """The steepest fall of the log curve that is followed, and its sharpest bend, by period.
+
+    A dip in the last few reports can be fitted as an abrupt end. A fall that really is steeper
+    shows in the trend instead. A young series may be a quick wave, so its limits are wider.
+    """
+    days = max(period_days(series), _SLOW_WAVE / len(series))
+    return _STEEPEST_FALL * days, _SHARPEST_BEND * days**2
+
+
 def estimate_drift(series: Series, log_curve: Float[np.ndarray, " period"]) -> Drift:
     """Filter the last periods of `series`, whose fitted log counts are `log_curve`."""
-    days = period_days(series)
-    candidates = _candidates(days, series.spacing.is_daily)
+    candidates = _candidates(period_days(series), series.spacing.is_daily)
     recent = series.window(-RECENT)
     known = np.flatnonzero(np.isfinite(recent.cases))
     opening = np.mean(recent.cases[known[:3]]) if known.size else np.exp(log_curve[-len(recent)])
@@ -83,7 +91,7 @@ def estimate_drift(series: Series, log_curve: Float[np.ndarray, " period"]) -> D
         return np.concatenate([np.full(RECENT - len(recent), fill, values.dtype), values])
 
     slopes = np.diff(log_curve[-RECENT:], prepend=log_curve[-len(recent)])
-    slopes = np.maximum(slopes, -STEEPEST_FALL * days)
+    slopes = np.maximum(slopes, -slope_limits(series)[0])
     steps = (
         padded(recent.cases, np.nan),
         padded(slopes, 0),

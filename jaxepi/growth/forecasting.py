@@ -32,8 +32,8 @@ def drifting_counts(
 
     days, ahead = drift.period_days(series), np.arange(1, curves.shape[1] - known + 1)
     last, slopes = np.split(np.diff(log_curves[1:, known - 2 :]), [1], axis=1)
-    slopes = np.maximum(slopes, last - drift.SHARPEST_BEND * days**2 * ahead)
-    slopes = np.maximum(slopes, -drift.STEEPEST_FALL * days)
+    fall, bend = drift.slope_limits(series)
+    slopes = np.maximum(slopes, np.maximum(last - bend * ahead, -fall))
     weekdays = series.weekdays(len(ahead))[known:] * series.spacing.is_daily
     for slope, weekday in zip(slopes.T, weekdays, strict=True):
         trend, trust = models.damping * trend, drift.FADE**days * trust
@@ -57,7 +57,7 @@ def bare_counts(
 
 def noisy(means: Paths, dispersions: Paths, rng: np.random.Generator) -> Paths:
     sizes = 1 / np.maximum(dispersions, 1e-12)
-    rates = np.minimum(means * rng.standard_gamma(sizes) / sizes, _LARGEST_MEAN)
+    rates = np.minimum(means * rng.standard_gamma(sizes, len(means)) / sizes, _LARGEST_MEAN)
     return rng.poisson(rates).astype(float)
 
 

@@ -22,7 +22,8 @@ class Prepared(eqx.Module):
         start, span: the times at which the first period begins and the last one ends.
         total: the cases of these periods; under the report's conventions, the last running total.
         first: a typical count at the beginning.
-        ceiling: the largest final size.
+        ceiling: the largest K.
+        earlier: the cases reported before these periods.
         sampling: 1 under NUTS and 0 under maximum likelihood.
         terms, steps, labels: the growth formula's columns other than the intercept.
     """
@@ -33,6 +34,7 @@ class Prepared(eqx.Module):
     total: Float[np.ndarray, ""]
     first: Float[np.ndarray, ""]
     ceiling: Float[np.ndarray, ""]
+    earlier: Float[np.ndarray, ""]
     sampling: Float[np.ndarray, ""]
     terms: Float[np.ndarray, "period term"]
     steps: Float[np.ndarray, " term"]
@@ -77,10 +79,19 @@ def assemble(
         terms, labels = pad(built.matrix[:, 1:], length, 0.0), built.labels[1:]  # type: ignore[assignment]
         spread = built.matrix[: len(series), 1:].std(axis=0)
         steps = 1 / np.where(spread > 0, spread, 1.0)
-    scalars = (start, start + len(series), total, first, ceiling, 1.0)
-    start_, span, total_, first_, ceiling_, sampling = (np.asarray(x, float) for x in scalars)
-    padded = pad(counts, length)
-    return Prepared(padded, start_, span, total_, first_, ceiling_, sampling, terms, steps, labels)
+    return Prepared(
+        counts=pad(counts, length),
+        start=np.asarray(start, float),
+        span=np.asarray(start + len(series), float),
+        total=np.asarray(total, float),
+        first=np.asarray(first, float),
+        ceiling=np.asarray(ceiling, float),
+        earlier=np.asarray(series.earlier_totals.get("cases", 0.0), float),
+        sampling=np.ones(()),
+        terms=terms,
+        steps=steps,
+        labels=labels,
+    )
 
 
 def clock(data: Prepared, effects: Float[Array, " term"] | None) -> Clock:

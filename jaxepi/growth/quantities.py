@@ -17,7 +17,7 @@ from jaxepi.inference import Quantity, Values
 
 
 def curve_quantities(
-    curve: Curve, values: Values, data: Prepared, gompertz: bool
+    curve: Curve, values: Values, data: Prepared, final_size: Scalar, gompertz: bool
 ) -> dict[str, Quantity]:
     """The rows of `estimates.csv`."""
     time = clock(data, values.get("growth_effect"))
@@ -25,7 +25,7 @@ def curve_quantities(
     quantities = {"growth_rate": Quantity(rate if gompertz else rate / curve.shape, "log")}
     for index, label in enumerate(data.labels):
         quantities[f"growth_rate[{label}]"] = Quantity(values["growth_effect"][index])
-    quantities["final_size"] = Quantity(jnp.exp(curve.log_final_size), "log")
+    quantities["final_size"] = Quantity(final_size, "log")
     quantities["shape"] = Quantity(jnp.zeros(())) if gompertz else Quantity(curve.shape, "log")
     if curve.deceleration is not None:
         quantities["deceleration"] = Quantity(curve.deceleration, "logit")

@@ -123,6 +123,7 @@ class Richards(AbstractLikelihoodModel):
             return paper.prepare(series, self.origin, ceiling, horizon)
         known = np.flatnonzero(np.isfinite(series.cases))
         filled = np.interp(np.arange(len(series)), known, series.cases[known])
+        ceiling -= series.earlier_totals.get("cases", 0.0)
         sizes = {"total": filled.sum(), "first": filled[:3].sum(), "ceiling": ceiling}
         return assemble(series, series.cases, self.growth_rate, horizon, **sizes)
 
@@ -157,11 +158,13 @@ class Richards(AbstractLikelihoodModel):
         gaps = gaps_at(curve, clock(data, values.get("growth_effect")).times)
         return {
             "fitted": increments(curve, gaps),
-            "fitted_cumulative": jnp.exp(curve.log_final_size - gaps[1:]),
+            "fitted_cumulative": self._running_total(curve, gaps[1:], data),
         }
 
     def quantities(self, values: Values, data: Prepared) -> dict[str, Quantity]:
-        return curve_quantities(self._curve(values, data), values, data, self.curve == "gompertz")
+        curve = self._curve(values, data)
+        final_size = self._running_total(curve, jnp.zeros(()), data)
+        return curve_quantities(curve, values, data, final_size, self.curve == "gompertz")
 
     def infer(self, data: Prepared, options: FitOptions) -> Fit:
         sampling = np.asarray(options.method == "nuts", float)
@@ -170,7 +173,7 @@ class Richards(AbstractLikelihoodModel):
     def summarise(self, series: Series, fit: Fit, options: FitOptions) -> RegionFit:
         outcome, part = super().summarise(series, fit, options), self.fitted_part(series)
         if options.method == "mle":
-            summary.complete_intervals(fit, self.population is not None)
+            summary.complete_intervals(fit, self._largest_size(part))
         outcome.tables["peak"] = summary.peak_dates(outcome.estimates["peak_time"], series)
         summary.judge_peak(outcome, part, options)
         summary.judge_waves(outcome, part)
@@ -209,11 +212,25 @@ class Richards(AbstractLikelihoodModel):
         rate = values["growth_rate"] / clock(data, values.get("growth_effect")).base_speed
         return natural_curve(
             rate if self.curve == "gompertz" else rate * shape,
-            values["final_size"],
+            values["final_size"] - data.earlier + values["initial_size"],
             shape,
             values["initial_size"],
             values.get("deceleration"),
         )
+
+    def _running_total(self, curve: Curve, gaps: Array, data: Prepared) -> Array:
+        """The expected reported total where log(K / C) is `gaps`.
+
+        By default the curve's own size at the start is only notional, and can be huge when the
+        counts begin high. The cases reported before then take its place.
+        """
+        size = jnp.exp(curve.log_final_size - gaps)
+        return size if self.published else data.earlier - size * jnp.expm1(gaps - curve.gap)
+
+    def _largest_size(self, series: Series) -> float:
+        if self.population is None:
+            return np.inf
+        return self._ceiling(series) * (paper.ATTACK_RATE if self.published else 1.0)
 
     def _ceiling(self, series: Series) -> float:
         so_far = _so_far(series)

@@ -17,7 +17,7 @@ _RUNAWAY = 1000
 """Growth by this factor within the horizon earns a warning."""
 
 
-def complete_intervals(fit: Fit, capped: bool) -> None:
+def complete_intervals(fit: Fit, largest_size: float) -> None:
     """Replace the intervals that the curvature at an optimum cannot give."""
     estimates, problem = fit.outcome.estimates, fit.problem
     size, peak = estimates["final_size"], estimates["peak_time"]
@@ -30,8 +30,7 @@ def complete_intervals(fit: Fit, capped: bool) -> None:
         estimates["peak_time"] = Estimate(
             peak.estimate, min(lower, peak.estimate), max(upper, peak.estimate)
         )
-    if capped and size.upper > problem.data.ceiling:
-        estimates["final_size"] = size._replace(upper=float(problem.data.ceiling))
+    estimates["final_size"] = size._replace(upper=min(size.upper, largest_size))
     if "shape" not in fit.values:
         return
     shape = estimates["shape"].estimate
@@ -74,8 +73,8 @@ def judge_peak(outcome: RegionFit, part: Series, options: FitOptions) -> None:
     elif peak.estimate < 1 - len(part):
         outcome.concerns.insert(
             0,
-            "The counts fall from the first period, so the final size rests on a rise that was "
-            "not seen. Fit from an earlier date.",
+            "The counts fall from the first period, so the peak and the growth rate rest on a rise "
+            "that was not seen. Fit from an earlier date.",
         )
 
 

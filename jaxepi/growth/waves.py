@@ -2,7 +2,7 @@
 
 import numpy as np
 from jaxtyping import Float
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import rank_filter, uniform_filter1d
 
 from jaxepi.data import Series
 
@@ -10,7 +10,7 @@ _DEPTH = 0.55
 """A trough is below this share of the lower of its two peaks."""
 _MATERIAL = 0.08
 """Both peaks exceed this share of the highest."""
-_STANDARD_ERRORS = 3.0
+_STANDARD_ERRORS = 3.5
 
 
 def find_trough(series: Series, fitted: Float[np.ndarray, " period"]) -> int | None:
@@ -18,20 +18,25 @@ def find_trough(series: Series, fitted: Float[np.ndarray, " period"]) -> int | N
     known = np.flatnonzero(np.isfinite(series.cases))
     counts = np.interp(np.arange(len(series)), known, series.cases[known])
     width = 7 if (series.spacing.days or 1) == 1 and len(series) >= 28 else 1
-    smooth, curve = _smooth(counts, width), _smooth(fitted, width)
+    # Weekdays inflate the noise of single periods, and a quick wave inflates that of weekly sums.
+    dispersion = min(_dispersion(counts, width), _dispersion(counts, 1) / width)
+    smooth, curve = _smooth(_without_spikes(counts, width), width), _smooth(fitted, width)
     peaks = _lower_peak(smooth)
     high, low = width * peaks + 0.5, width * smooth + 0.5
-    variance = 1 / high + 1 / low + 2 * _dispersion(counts, width)
+    variance = 1 / high + 1 / low + 2 * dispersion
     scores = np.log(high / low) / np.sqrt(variance)
     troughs = (smooth < _DEPTH * peaks) & (peaks > _MATERIAL * smooth.max())
     troughs &= (scores > _STANDARD_ERRORS) & (curve > 0.8 * _lower_peak(curve))
     return int(np.argmax(np.where(troughs, scores, 0))) if troughs.any() else None
 
 
+def _without_spikes(counts: np.ndarray, width: int) -> np.ndarray:
+    """A lone backlog is cut down to the next highest count nearby."""
+    return np.minimum(counts, rank_filter(counts, -2, 2 * width + 1, mode="mirror"))
+
+
 def _smooth(values: np.ndarray, width: int) -> np.ndarray:
-    """A running mean removes weekdays, and a running median then removes a single backlog."""
-    means = np.maximum(uniform_filter1d(values, width, mode="reflect"), 0)
-    return median_filter(means, 2 * width + 1, mode="mirror")
+    return np.maximum(uniform_filter1d(values, width, mode="reflect"), 0)
 
 
 def _lower_peak(values: np.ndarray) -> np.ndarray:
@@ -45,5 +50,4 @@ def _dispersion(counts: np.ndarray, width: int) -> float:
     before, middle, after = sums[: -2 * width], sums[width:-width], sums[2 * width :]
     bends = np.log(before * after / middle**2)
     busy = middle >= np.median(middle)
-    variance = (1.48 * np.median(np.abs(bends[busy]))) ** 2 / 6
-    return max(float(variance - np.median(1 / middle[busy])), 0.0)
+    return max(float(np.mean(bends[busy] ** 2) / 6 - np.mean(1 / middle[busy])), 0.0)

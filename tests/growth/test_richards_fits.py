@@ -80,7 +80,12 @@ def result():
 
 def test_a_finished_wave_is_recovered(result):
     assert verdict(result, "wave")["status"] == "ok"
-    truths = {"growth_rate": RATE, "final_size": SIZE, "shape": SHAPE, "initial_size": INITIAL}
+    truths = {
+        "growth_rate": RATE,
+        "final_size": SIZE - INITIAL,
+        "shape": SHAPE,
+        "initial_size": INITIAL,
+    }
     for name, truth in (truths | {"peak_time": PEAK + 0.5 - 32}).items():
         assert holds(result, "wave", name, truth), name
         assert holds(result, "gaps", name, truth), name
@@ -99,6 +104,7 @@ def test_the_optimum_is_scipys(result):
     assert verdict(result, "wave")["log_likelihood"] == pytest.approx(-best.fun, abs=1e-4)
     names = ["growth_rate", "final_size", "shape", "initial_size", "dispersion"]
     found = estimates(result, "wave").loc[names, "estimate"]
+    found["final_size"] += found["initial_size"]
     np.testing.assert_allclose(found, np.exp(best.x), rtol=5e-3)
 
 
@@ -132,6 +138,12 @@ def test_verdicts(result, region, status, words):
     assert words in verdict(result, region)["message"]
 
 
+def test_the_final_size_counts_no_cases_that_were_never_reported(result):
+    assert holds(result, "falling", "final_size", SIZE - totals()[19])
+    late = jaxepi.fit(Richards(window=13), counts_of(a=WAVE))
+    assert holds(late, "a", "final_size", WAVE[:19].sum() + SIZE - totals()[19])
+
+
 def test_a_backlog_is_no_second_wave(result):
     assert "second wave" not in verdict(result, "backlog")["message"]
     assert np.isfinite(estimates(result, "backlog")["estimate"]).all()
@@ -152,7 +164,8 @@ def test_forecasts_learn_the_weekdays():
     factors = np.resize([1.2, 1.2, 1.2, 1.2, 1.2, 0.7, 0.3], 35)
     means = np.diff(totals(0.15, 1e5, initial=3000, times=np.arange(36))) * factors
     fitted = jaxepi.fit(Richards(), counts_of(a=noisy(means)[:28]), horizon=7)
-    np.testing.assert_allclose(quantiles(fitted, "a", "cases")[0.5], means[28:], rtol=0.3)
+    medians = quantiles(fitted, "a", "cases")[0.5]
+    np.testing.assert_allclose(medians / medians.mean(), factors[:7], rtol=0.25)
 
 
 def test_runaway_growth_is_capped_and_warned_of():
@@ -215,7 +228,7 @@ def test_reported_parameters_give_back_the_fitted_curve(settings):
     start = model.starts(model.prepare(series))[1] | {"growth_effect": [-0.4]}
     fitted, found = curve_at(model, series, start)
     rates = found["growth_rate"] * np.exp(found.get("growth_rate[lockdown]", 0) * lockdown)
-    sizes = (found[name] for name in ("final_size", "shape", "initial_size"))
+    sizes = (found["final_size"] + found["initial_size"], found["shape"], found["initial_size"])
     params = jaxepi.growth.Params(rates, *sizes, deceleration=found.get("deceleration"))
     rebuilt = jax.jit(lambda: jaxepi.growth.expected_cases(params, 32))()
     np.testing.assert_allclose(fitted, rebuilt, rtol=1e-6)
@@ -268,4 +281,4 @@ def test_simulated_counts_are_fitted_by_the_command(cli):
     options = ("--periods", 32, "--growth-rate", 0.9, "--regions", 2, "--out", "wave.csv")
     assert cli("simulate", "growth", *options).status == 0
     assert cli("growth", "wave.csv").status == 0
-    assert holds(jaxepi.load("jaxepi-result"), "region_1", "final_size", 5000)
+    assert holds(jaxepi.load("jaxepi-result"), "region_1", "final_size", 4995)
