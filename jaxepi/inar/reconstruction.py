@@ -111,7 +111,10 @@ def add_hidden_counts(model: "HiddenINAR", fit: Fit, start: int, options: FitOpt
     totals = np.maximum(means.sum(axis=1)[:, None] + deviation * scores, reported)
     total = float(np.median(totals) if options.method == "nuts" else mean.sum())
     least, most = np.quantile(totals, [0.025, 0.975])
-    if outcome.estimates["ascertainment"].lower == 0:
+    share, arms = outcome.estimates["ascertainment"], fit.profiles.get("ascertainment", ())
+    if any(arm.rival is not None for arm in arms):  # The draws stay near the best mode.
+        least, most = min(least, reported / share.upper), max(most, reported / (share.lower or 1))
+    if share.lower == 0:
         most = np.inf
     spread = float(totals.std()) if np.isfinite(most) else np.nan
     outcome.estimates["true_total"] = Estimate(total, min(least, total), max(most, total), spread)

@@ -12,10 +12,11 @@ from jaxepi.inference.modes import multi_start
 from jaxepi.inference.optimiser import optimise
 from jaxepi.inference.problem import pose
 from jaxepi.inference.scales import from_scale
+from jaxepi.inference.verdicts import advise
 from jaxepi.numerics.filtering.ladder import LARGEST_FIXED
 
 FULLY_REPORTED = "no under-reporting"
-_AIC_MARGIN = 2.0
+_AIC_MARGIN = 4.0
 _BETTER_MODE = 0.1
 _DROPPED = {"no trend": TREND, "no weekday terms": WEEKDAY, "constant reporting": TREND + WEEKDAY}
 
@@ -83,14 +84,12 @@ def judge(fit: Fit, candidates: list[Candidate]) -> None:
     }
     best = min(candidate.aic for candidate in candidates[:-1])
     if rival.aic < best + _AIC_MARGIN:
-        advice = fit.problem.model.advice
         outcome.concerns.insert(
             0,
             f"A fully reported model explains the data as well (AIC {rival.aic:.1f} against "
             f"{best:.1f}), so the counts alone do not show that cases were missed.",
         )
-        if not any(advice in concern for concern in outcome.concerns):
-            outcome.concerns.append(advice)
+        advise(fit)
 
 
 def judge_fixed_bound(fit: Fit) -> None:

@@ -1,7 +1,7 @@
 """Starting points, from the moments of the reported wave.
 
 The likelihood has a mode for each story that the data allow: noise, a few missed periods, or a
-large hidden epidemic. There is a start for each, at every scale that the bound leaves room for.
+share missed in every period. There is a start for each, at every scale that the bound leaves room for.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,12 @@ class _Story(NamedTuple):
     dispersion: float
 
 
-_STORIES = (_Story(0.8, 0.75, 0.5, 0.1), _Story(0.4, 0.15, 0.4, 0.3), _Story(0.4, 0.7, 0.5, 0.05))
+_STORIES = (
+    _Story(0.8, 0.75, 0.5, 0.1),
+    _Story(0.4, 0.15, 0.4, 0.3),
+    _Story(0.4, 0.7, 0.5, 0.05),
+    _Story(0.3, 0.995, 0.6, 0.3),
+)
 _POISSON_STORIES = (_Story(0.93, 0.8, 0.55, 0.0), _Story(0.95, 0.92, 0.35, 0.0))
 _FULLY_REPORTED = (_Story(0.5, 0.0, 0.5, 0.3),)
 

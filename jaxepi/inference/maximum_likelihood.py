@@ -9,7 +9,7 @@ from jaxepi.inference.modes import Search, binds, polish, search, widened
 from jaxepi.inference.optimiser import optimise
 from jaxepi.inference.options import FitOptions
 from jaxepi.inference.problem import Problem
-from jaxepi.inference.profile import Arm, walk
+from jaxepi.inference.profile import Arm, ProfilePoint, walk
 from jaxepi.inference.scales import Z_95, from_scale, scale_slope
 from jaxepi.inference.uncertainty import approximate_draws
 from jaxepi.results import Estimate, RegionFit
@@ -17,6 +17,7 @@ from jaxepi.results import Estimate, RegionFit
 _BETTER = 0.02
 """A profile point this far below the optimum shows that the search missed the best one."""
 _RESTARTS = 3
+_RIVAL_MARGIN = 0.05
 _LIMIT_TOLERANCE = 0.02
 """The log-likelihood that a bound may cut off at an interval's limit, where it is 1.92 down."""
 
@@ -75,17 +76,27 @@ def _profiles(found: Search, curvature: Curvature) -> dict[str, tuple[Arm, Arm]]
 
 
 def _arm(found: Search, curvature: Curvature, name: str, side: int) -> Arm:
-    """One side of a profile. A limit that only the automatic bound produces is no limit."""
+    """One side of a profile, past any rival mode. A limit that the bound produces is no limit."""
     problem, best = found.problem, found.optima[0]
     arm = walk(problem, best, curvature, name, side)
+    index = problem.profiled.index(name)
+    modes = [ProfilePoint(o.profiled[index], o.loss - best.loss, o.point) for o in found.optima]
+    beyond = [
+        m for m in modes if m.root < Z_95 - _RIVAL_MARGIN and side * (m.value - arm.limit) > 0
+    ]
+    rival = max(beyond, key=lambda mode: side * mode.value, default=None)
+    if rival is not None:
+        further = walk(problem, best, curvature, name, side, [rival])
+        limit = side * max(side * further.limit, side * rival.value)
+        arm = Arm(limit, arm.path + further.path[1:], rival)
     if found.binding and not found.narrower:
         return arm  # The bound cannot grow, and the verdict says that everything rests on it.
     while np.isfinite(arm.limit) and binds(problem, _nearest_to_limit(arm), _LIMIT_TOLERANCE):
         wider = widened(problem)
         if wider is None:
-            return arm._replace(limit=side * np.inf)
+            return Arm(side * np.inf, arm.path, rival)
         problem, arm = wider, walk(wider, best, curvature, name, side, arm.path)
-    return arm
+    return arm._replace(rival=rival)
 
 
 def _nearest_to_limit(arm: Arm) -> np.ndarray:

@@ -36,10 +36,14 @@ class ProfilePoint(NamedTuple):
 
 
 class Arm(NamedTuple):
-    """One side of a profile: its limit (infinite if it never closes), and the way there."""
+    """One side of a profile: its limit (infinite if it never closes), and the way there.
+
+    `rival` is a separate mode that the interval was stretched across.
+    """
 
     limit: float
     path: list[ProfilePoint]
+    rival: ProfilePoint | None = None
 
 
 def walk(
@@ -52,7 +56,7 @@ def walk(
 ) -> Arm:
     """Follow the profile of `name` downward (`side` -1) or upward (1) from the optimum.
 
-    `earlier` is the path at a smaller bound. The walk then takes up where that one ended.
+    `earlier` is the path at a smaller bound, or a rival mode. The walk takes up from its end.
     """
     index, row = problem.profiled.index(name), list(problem.scales).index(name)
     scale, centre = problem.scales[name], float(best.profiled[index])
@@ -78,7 +82,7 @@ def walk(
     basis = curvature.search_basis(stiffness * np.outer(slope, slope))
     for _ in range(_MAX_FITS):
         anchors = problem.anchors.plus(index, target, stiffness)
-        nearest = min([*path, *earlier], key=lambda visited: abs(visited.value - target))
+        nearest = min([*earlier, *path], key=lambda visited: abs(visited.value - target))
         (found,) = optimise(problem.anchored(anchors), [nearest.point], basis, 80, 2e-4)
         if not np.isfinite(found.loss):
             break

@@ -38,7 +38,8 @@ def judge_bound(fit: Fit, found: Search) -> None:
         )
         if values[-1] < 0.9 * values[-2]:
             concern += f" The {_words(headline)} keeps falling as the bound grows: {trail}."
-    fit.outcome.concerns.append(f"{concern} {problem.model.advice}")
+    fit.outcome.concerns.append(concern)
+    advise(fit)
 
 
 def judge_optimum(fit: Fit, curvature: Curvature) -> None:
@@ -55,29 +56,29 @@ def judge_optimum(fit: Fit, curvature: Curvature) -> None:
                 f"The estimate of {_words(name)} is at its boundary; rely on the interval."
             )
     if others := [name for name in names[curvature.on_boundary] if name not in headlines]:
-        verb = "is at its" if len(others) == 1 else "are each at their"
-        outcome.notes.append(f"The estimate of {', '.join(others)} {verb} boundary.")
+        if len(others) == 1:
+            outcome.notes.append(f"The estimate of {others[0]} is at its boundary.")
+        else:
+            listed = f"{', '.join(others[:-1])} and {others[-1]}"
+            outcome.notes.append(f"The estimates of {listed} are each at their boundary.")
     if flat := [name for name in names[curvature.undetermined] if name not in fit.profiles]:
         message = f"The Hessian is singular in {', '.join(flat)}, so those intervals are withheld."
         affects_headline = not headlines or set(flat) & set(headlines)
         (outcome.concerns if affects_headline else outcome.notes).append(message)
     for name in headlines:
-        index, scale = problem.profiled.index(name), problem.scales[name]
-        lower, upper = (arm.limit for arm in fit.profiles[name])
-        for rival in fit.optima[1:]:
-            value, gap = rival.profiled[index], rival.loss - best.loss
-            if gap < Z_95**2 / 2 - 0.1 and not lower <= value <= upper:
-                other = float(from_scale(value, scale))
-                outcome.concerns.append(
-                    f"A rival mode with {_words(name)} {other:.3g} fits about as well "
-                    f"(log-likelihood {gap:.2f} lower); the interval is stretched to include it. "
-                    f"{problem.model.advice}"
-                )
-                old = outcome.estimates[name]
-                outcome.estimates[name] = old._replace(
-                    lower=min(old.lower, other), upper=max(old.upper, other)
-                )
-                break
+        for rival in (arm.rival for arm in fit.profiles[name] if arm.rival is not None):
+            other = float(from_scale(rival.value, problem.scales[name]))
+            outcome.concerns.append(
+                f"A rival mode with {_words(name)} {_figure(other)} fits about as well "
+                f"(log-likelihood {rival.rise:.2f} lower), so the interval spans both."
+            )
+            advise(fit)
+
+
+def advise(fit: Fit) -> None:
+    """Say what would help, once and after the reasons."""
+    advice, concerns = fit.problem.model.advice, fit.outcome.concerns
+    concerns[:] = [*(concern for concern in concerns if concern != advice), advice]
 
 
 def judge_headline(fit: Fit, evidence: Iterable[Evidence]) -> None:
@@ -92,8 +93,7 @@ def judge_headline(fit: Fit, evidence: Iterable[Evidence]) -> None:
                 f"The likelihood has a ridge: the data do not pin {_words(name)} down between "
                 f"{_figure(lower)} and {_figure(upper)}."
             )
-            if not any(problem.model.advice in concern for concern in outcome.concerns):
-                outcome.concerns.append(problem.model.advice)
+            advise(fit)
     for item in evidence:
         name = problem.model.evidence_targets[item.quantity]
         scale = problem.scales[name]
