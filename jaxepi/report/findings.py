@@ -63,12 +63,13 @@ def overview(result: ResultTables, outline: Outline) -> list[str]:
         if spread := _spread(result, measure, "ok"):
             sentences.append(f"{measure.label}, where they do: {spread}.")
     if weak:
-        spread = _spread(result, outline.measures[0], "weak") if outline.measures else ""
-        subject = "" if firm or not spread else f"{outline.measures[0].label}: "
         sentences.append(
             f"In {counted(weak, 'region')} the estimate rests on an assumption, and should not be "
-            f"quoted without it{f' ({subject}{spread})' if spread else ''}."
+            "quoted without it."
         )
+    for measure in outline.measures[:1]:
+        if spread := _spread(result, measure, "weak"):
+            sentences.append(f"{measure.label}, tentatively: {spread}.")
     return sentences
 
 

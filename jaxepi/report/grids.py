@@ -1,7 +1,7 @@
 """A result's tables as rows of text."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ class Grid(NamedTuple):
     title: str
     note: str
     header: list[str]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
 
 
 class Cell(NamedTuple):
@@ -87,7 +87,8 @@ def joint_grids(result: ResultTables, outline: Outline) -> list[Grid]:
     for name, table in result.tables.items():
         if name not in outline.unshown and "region" not in table and 0 < len(table) <= _MOST_ROWS:
             if name == "totals" and "group" in table:
-                if len(result.regions) == 1:
+                # These totals take regions to be independent, which pooled ones are not.
+                if len(result.regions) == 1 or "pooled_totals" in result.tables:
                     continue
                 table = _labelled_totals(table)
             grids.append(_grid(name, {str(c): table[c].to_numpy() for c in table}, outline))
@@ -101,7 +102,7 @@ def preferred_models(result: ResultTables) -> list[Grid]:
         return []
     best = table.dropna(subset="aic").sort_values("aic").drop_duplicates("region")
     wins = best["model"].value_counts().reindex(table["model"].unique(), fill_value=0)
-    rows: list[tuple[str, ...]] = [(str(model), f"{count:,}") for model, count in wins.items()]
+    rows = [(str(model), f"{count:,}") for model, count in wins.items()]
     note = "Each region's own comparison is with its figure."
     return [Grid("Model comparison", note, ["Model", "Regions where its AIC is lowest"], rows)]
 

@@ -80,6 +80,13 @@ def _curve(title: str, quantity: str, percent: bool = False) -> Panel:
 
 _ASCERTAINMENT = Measure("ascertainment", "Share of cases reported", percent=True)
 _STREAMS = ("cases", "recoveries", "deaths")
+_POOLING_CAPTIONS = {
+    "pooling": ("What the regions have in common", "Lower and upper are a 95% interval."),
+    "pooled_totals": (
+        "Totals over regions",
+        "Lower and upper are a 95% interval. A total that includes weak regions is itself weak.",
+    ),
+}
 
 _OUTLINES = {
     "HiddenINAR": Outline(
@@ -237,6 +244,7 @@ def outline_of(result: ResultTables) -> Outline:
     measures = (measure for measure in outline.measures if measure.parameter in parameters)
     return replace(
         outline,
+        captions={**_POOLING_CAPTIONS, **outline.captions},
         measures=tuple(replace(measure, label=in_units(measure.label)) for measure in measures),
         panels=tuple(replace(panel, title=in_units(panel.title)) for panel in outline.panels),
     )

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxepi
-from jaxepi.api.analysis import Analysis, analyse
+from jaxepi import Analysis, analyse
 from jaxepi.api.planning import plan_analysis
 from jaxepi.inference import FitOptions
 

@@ -52,7 +52,8 @@ def test_an_overview_keeps_weak_estimates_apart(no_figures):
     findings = text_of(page, "findings")
     assert "in only 3 of the 7 regions" in findings
     assert "where they do: median 30%, from 20% to 40%" in findings
-    assert "should not be quoted without it (median 60%, from 50% to 70%" in findings
+    assert "In 3 regions the estimate rests on an assumption" in findings
+    assert "tentatively: median 60%, from 50% to 70%" in findings
     assert "3 regions, such as region 6 : A rival fits as well" in findings
     assert "All fitted, weak ones included 6 12,346" in findings
     assert findings.count("About ") == 1
@@ -66,6 +67,18 @@ def test_an_overview_keeps_weak_estimates_apart(no_figures):
 def test_no_firm_answer_is_said_first(no_figures, status, sentence):
     findings = text_of(render_report(made_up_result(numbered(8, [status]))), "findings")
     assert sentence in findings[:80]
+
+
+def test_pooling_is_stated_and_its_totals_replace_independent_ones(no_figures):
+    result = made_up_result(numbered(2))
+    result.run["options"] |= {"pool": "partial", "pooled": ["reporting"]}
+    result.tables["totals"] = pd.DataFrame({"group": ["fitted"], "true_total": [1111.0]})
+    result.tables["pooled_totals"] = pd.DataFrame({"estimate": [2222.0]})
+    page = render_report(result)
+    assert "2,222" in text_of(page, "findings")
+    assert "1,111" not in text_of(page, "findings")
+    assert "reporting are taken to come from one distribution" in text_of(page, "assumptions")
+    assert "pool='partial', pooled=('reporting',)" in text_of(page, "reproduce")
 
 
 def test_repairs_and_warnings_are_listed(no_figures):

@@ -79,7 +79,7 @@ def analyse(
         counts = source.read()
         enable_compilation_cache()
         keywords = inference.keywords()
-        options = FitOptions(**keywords | {"evidence": tuple(keywords["evidence"])})
+        options = FitOptions(evidence=tuple(keywords.pop("evidence")), **keywords)
         with on_own_device(Resources(**resources.keywords())):
             plan = plan_analysis(counts, options, **asdict(choices))
         run = describe_analysis(plan, counts) | {"command": shlex.join(["jaxepi", *sys.argv[1:]])}
