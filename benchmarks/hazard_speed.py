@@ -10,7 +10,9 @@ from benchmarks.hazard_peers import DensePlan
 from jaxepi.hazard import HospitalStay, simulate_patients
 from jaxepi.hazard.fitting import plan_fits, select
 from jaxepi.hazard.simulation import epidemic_ward
+from jaxepi.hazard.stay import fit_stays
 from jaxepi.hazard.ward import prepare_ward
+from jaxepi.numerics.dispatch import compiled
 
 
 def medians(fit, days):
@@ -37,18 +39,29 @@ def against_numpy(record, counts):
     record.add("Entry dates with the same median stay", f"{same:.1%}")
 
 
+def fifty_steps(counts):
+    """One run without a stopping rule, so that both lengths make the same number of steps."""
+    ward = prepare_ward(counts["all"], weekdays=True)
+    plan = plan_fits(ward, None, None)
+    arguments = (ward.totals(), np.array(plan.pilot), *plan.tilted(ward, 0.0), plan.mesh, 50, 0.0)
+    return partial(compiled(fit_stays), *arguments)
+
+
 def with_days(record):
-    fits = {}
+    fits, steps = {}, {}
     for days in (228, 2280):
         totals = simulate_patients(*epidemic_ward(days, 100)).totals()
         counts = jaxepi.Counts.from_arrays({"all": totals}, start="2020-01-01")
         # These neighbours span the default candidates, so this compiles the same programs.
         jaxepi.fit(HospitalStay((84, 56), bootstrap=0), counts)
         fits[days] = partial(jaxepi.fit, HospitalStay(bootstrap=0), counts)
+        steps[days] = fifty_steps(counts)
     times = best_of(fits, rounds=1)
     growth = times[2280] / times[228]
     record.add("Simulated ward, 228 and 2,280 days", f"{times[228]:.2f} s, {times[2280]:.1f} s")
     record.add("Cost of ten times the days", f"{growth:.1f}×", "at most 15×", growth <= 15)
+    times = best_of(steps, rounds=4)
+    record.add("The same for exactly 50 steps of the iteration", f"{times[2280] / times[228]:.1f}×")
     peak = peak_megabytes()
     record.add("Peak memory of the whole benchmark", f"{peak:,.0f} MB", "under 2 GB", peak < 2000)
 

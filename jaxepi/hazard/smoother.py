@@ -91,26 +91,27 @@ class Smoother(eqx.Module):
     indexed by calendar day and is smoothed along it alone.
     """
 
-    _along_entry: Float[Array, "3 window knot"]
+    _along_entry: Float[Array, "3 day knot"]
     _along_duration: Float[Array, "3 duration_knot duration"]
     _to_durations: Float[Array, "duration duration_knot"] | None
     _entries: int = eqx.field(static=True)
     _stride: int = eqx.field(static=True)
-    _margin: int | None = eqx.field(static=True)
+    _side: int | None = eqx.field(static=True)
+    """How many blocks the kernel reaches on either side, or None for one dense matrix."""
 
     def __init__(
         self, bandwidth: ArrayLike, durations: int, entries: int, mesh: Mesh, pooled: bool = False
     ) -> None:
         entry_bandwidth, duration_bandwidth = jnp.asarray(bandwidth, dtype=float)
         self._entries, self._stride = entries, mesh.entry_stride
-        knots = _knots(entries, self._stride)
+        knots, days = _knots(entries, self._stride), np.arange(entries)
         per_block = max(_BLOCK_DAYS // self._stride, 1)
-        if mesh.reach is None or per_block * self._stride + 2 * mesh.reach >= entries:
-            self._margin, days = None, np.arange(entries)
-        else:
-            knots = knots[:per_block]
-            days = np.arange(knots[0] - mesh.reach, knots[-1] + mesh.reach + 1)
-            self._margin = int(-days[0])
+        block = per_block * self._stride
+        side = -(-((mesh.reach or entries) + self._stride) // block)
+        self._side = side if (2 * side + 1) * block < entries else None
+        if self._side is not None:
+            knots = knots[0] + np.arange(-side * per_block, (side + 1) * per_block) * self._stride
+            days = days[:block]
         self._along_entry = _kernels(knots - days[:, None], entry_bandwidth)
 
         knots = _knots(durations, mesh.duration_stride)
@@ -128,7 +129,7 @@ class Smoother(eqx.Module):
         """Fit the local planes. Unobserved cells must hold zero in both arrays."""
         exposed = self._duration_pass(exposure, 3)
         occurred = self._duration_pass(occurrences, 2)
-        rows = self._windows(jnp.concatenate([occurred[::-1], exposed]))
+        rows = jnp.concatenate([occurred[::-1], exposed])
         s01, s00, m00, m01, m02 = self._entry_pass(rows, 0)
         s10, m10, m11 = self._entry_pass(rows[1:4], 1)
         m20 = self._entry_pass(rows[2:3], 2)[0]
@@ -154,21 +155,20 @@ class Smoother(eqx.Module):
         kernels = self._along_duration[:powers].reshape(-1, len(cells))
         return (kernels @ cells).reshape(powers, -1, self._entries)
 
-    def _windows(self, rows: Float[Array, "moment row entry"]) -> Float[Array, "moment row ..."]:
-        """For each block of knots, the entry days that its kernels reach."""
-        if self._margin is None:
-            return rows
-        _, window, per_block = self._along_entry.shape
-        blocks = -(-len(_knots(self._entries, self._stride)) // per_block)
-        starts = np.arange(blocks) * per_block * self._stride
-        padded = jnp.pad(rows, ((0, 0), (0, 0), (self._margin, window + per_block * self._stride)))
-        cut = jax.vmap(lambda at: jax.lax.dynamic_slice_in_dim(padded, at, window, 2), out_axes=2)
-        return cut(starts)
-
-    def _entry_pass(self, windows: Array, power: int) -> Float[Array, "moment row entry_knot"]:
+    def _entry_pass(self, rows: Array, power: int) -> Float[Array, "moment row entry_knot"]:
         kernel = self._along_entry[power]
-        sums = (windows.reshape(-1, len(kernel)) @ kernel).reshape(*windows.shape[:2], -1)
-        return sums[..., : len(_knots(self._entries, self._stride))]
+        if self._side is None:
+            return (rows.reshape(-1, self._entries) @ kernel).reshape(*rows.shape[:2], -1)
+        # Each block of days adds to the knots of the blocks around it, through the same matrix.
+        knots, span = len(_knots(self._entries, self._stride)), 2 * self._side + 1
+        blocks = -(-knots * self._stride // len(kernel))
+        padded = jnp.pad(rows, ((0, 0), (0, 0), (0, blocks * len(kernel) - self._entries)))
+        parts = (padded.reshape(-1, len(kernel)) @ kernel).reshape(
+            *rows.shape[:2], blocks, span, -1
+        )
+        parts = jnp.pad(parts, ((0, 0), (0, 0), (self._side, self._side), (0, 0), (0, 0)))
+        sums = sum(parts[:, :, span - 1 - k : span - 1 - k + blocks, k] for k in range(span))
+        return jnp.reshape(sums, (*rows.shape[:2], -1))[..., :knots]
 
 
 def _kernels(offsets: np.ndarray, bandwidth: Array) -> Float[Array, "3 ..."]:
