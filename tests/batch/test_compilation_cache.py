@@ -1,0 +1,45 @@
+"""The command's compilation cache stays bounded, and mends an entry that was half written."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from jaxepi.cli import cache
+
+_SCRIPT = """
+import pathlib, sys
+import jax
+from jaxepi.cli import cache
+
+cache.user_cache_path = lambda _: pathlib.Path(sys.argv[1])
+cache.enable_compilation_cache()
+
+def entry_after_compiling():
+    jax.clear_caches()
+    assert jax.jit(lambda x: x + 1)(1) == 2
+    (entry,) = pathlib.Path(sys.argv[1]).glob("compiled/jit__lambda*-cache")
+    return entry
+
+entry_after_compiling().write_bytes(b"torn")
+assert entry_after_compiling().stat().st_size > 100
+"""
+
+
+@pytest.mark.slow
+def test_a_torn_entry_is_written_again_without_a_warning(tmp_path):
+    environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    command = [sys.executable, "-c", _SCRIPT, str(tmp_path)]
+    ended = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stderr
+    assert "Error reading" not in ended.stderr
+
+
+def test_the_oldest_entries_go_when_it_is_full(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "_MOST_BYTES", 25)
+    for time, name in enumerate(["other", "old-cache", "newer-cache", "newest-cache"]):
+        (tmp_path / name).write_bytes(bytes(10))
+        os.utime(tmp_path / name, (time, time))
+    cache._drop_oldest(tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {"other", "newer-cache", "newest-cache"}
