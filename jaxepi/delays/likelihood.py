@@ -23,8 +23,8 @@ from jaxepi.inference.optimiser import optimise
 from jaxepi.inference.problem import pose
 from jaxepi.numerics.distributions import sample_negative_binomial
 
-_GROWTH_DRIFT = 0.025
-"""The prior standard deviation of a day's change in the daily growth rate of incidence."""
+_END_DRIFT, _INNER_DRIFT, _END_DAYS = 0.025, 0.1, 35.0
+"""The prior standard deviation of a day's change in the growth rate, at the ends and between."""
 _CONTRASTS = helmert(7)
 _START_DELAYS = ((6.0, 15.0, 2.0), (2.0, 4.0, 8.0), (15.0, 8.0, 4.0))
 _GROWTH_MEMORY_DAYS = 30.0
@@ -71,8 +71,14 @@ class AbstractForwardModel(AbstractLikelihoodModel):
         return forward.log_likelihood(_params(values, data), data.counts, self.family)
 
     def log_penalty(self, values: Values, data: Timeline) -> Scalar:
-        """The growth rate of incidence is a random walk."""
-        scale = _GROWTH_DRIFT * data.knot_spacing**1.5
+        """The growth rate of incidence is a random walk, held tight only where data are lacking.
+
+        A longer delay implies a sharper wave, so a tight walk through the peak shortens delays.
+        """
+        knots = jnp.arange(data.basis.shape[1] - 2)
+        from_an_end = jnp.minimum(knots, knots[::-1]) * data.knot_spacing
+        inward = jnp.minimum(from_an_end / _END_DAYS, 1.0) ** 2
+        scale = (_END_DRIFT + inward * (_INNER_DRIFT - _END_DRIFT)) * data.knot_spacing**1.5
         return -0.5 * jnp.sum((jnp.diff(values["log_incidence"], 2) / scale) ** 2)
 
     def quantities(self, values: Values, data: Timeline) -> dict[str, Quantity]:
@@ -174,7 +180,7 @@ def _continued(
 ) -> Float[Array, " ahead"]:
     """One path of daily incidence after the last report, at most 100 times the highest report."""
     curve = data.basis @ values["log_incidence"]
-    bends = jnp.diff(values["log_incidence"], 2)[-10:]
+    bends = jnp.diff(values["log_incidence"], 2)[-6:]
     drift = jnp.sqrt(jnp.mean(bends**2) / data.knot_spacing**3)
     memory = np.exp(-1 / _GROWTH_MEMORY_DAYS)
 
