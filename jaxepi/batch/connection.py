@@ -26,7 +26,9 @@ def connected(resources: Resources) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError("A cluster needs Dask: run `pip install 'jaxepi[cluster]'`.") from error
+        raise InputError(
+            "A cluster needs Dask: run `pip install '.[cluster]'` in the jaxepi checkout."
+        ) from error
 
     if resources.executor is not None:
         if not isinstance(resources.executor, Client) or resources.executor.asynchronous:

@@ -74,7 +74,7 @@ def place(resources: Resources) -> Placement:
             raise InputError(f"JAX cannot start: {error}") from error
         raise InputError(
             "JAX finds no GPU. With an NVIDIA card, install the driver and run "
-            "`pip install 'jaxepi[cuda]'`; otherwise use --device cpu."
+            "`pip install '.[cuda]'` in the jaxepi checkout; otherwise use --device cpu."
         ) from error
     by_default = len(devices) > 1 or devices[0].platform != "cpu"
     return Placement(devices, by_default if resources.vectorise is None else resources.vectorise)

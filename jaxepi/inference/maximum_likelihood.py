@@ -79,6 +79,12 @@ def _arm(found: Search, curvature: Curvature, name: str, side: int) -> Arm:
     """One side of a profile, past any rival mode. A limit that the bound produces is no limit."""
     problem, best = found.problem, found.optima[0]
     arm = walk(problem, best, curvature, name, side)
+    if curvature.boundary.any() and np.isfinite(arm.limit):
+        # The gradient vanishes on a boundary, so that walk in effect held those coordinates there.
+        inside = np.where(curvature.boundary, 3 * curvature.boundary, _nearest_to_limit(arm))
+        freed = walk(problem, best, curvature, name, side, [ProfilePoint(arm.limit, 0.0, inside)])
+        if side * (freed.limit - arm.limit) > 0:
+            arm = Arm(freed.limit, [p for p in arm.path if p.root < Z_95 / 2] + freed.path[1:])
     index = problem.profiled.index(name)
     modes = [ProfilePoint(o.profiled[index], o.loss - best.loss, o.point) for o in found.optima]
     beyond = [

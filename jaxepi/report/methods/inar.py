@@ -20,8 +20,9 @@ ASSUMPTIONS = (
 def finding(view: RegionView) -> str:
     estimates = view.estimates
     text = (
-        f"About {with_interval(estimates['ascertainment'], percent=True)} of cases were reported: "
-        f"{np.nansum(view.input.cases):,.0f} out of {with_interval(estimates['true_total'])}."
+        f"{np.nansum(view.input.cases):,.0f} cases were reported out of an estimated "
+        f"{with_interval(estimates['true_total'])}. A case's chance of being reported, before "
+        f"knowing which periods fell short, is {with_interval(estimates['ascertainment'], percent=True)}."
     )
     if "lethality" in estimates:
         text += (
