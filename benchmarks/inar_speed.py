@@ -1,0 +1,110 @@
+"""The hidden INAR likelihood and fit, beside dynamax and NumPy with SciPy."""
+
+import jax
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import logit
+
+import jaxepi
+from benchmarks.harness import Record, best_of, main, shared, timed
+from benchmarks.inar_peers import dynamax_log_likelihood, numpy_log_likelihood, paper_curves
+from jaxepi import inar
+from jaxepi.inference.optimiser import minimise
+
+MAX_COUNT = 241
+SCALES = np.array([1, 0.5, 0.3, 2, 1, 0.02, 1.4, 1.4])
+
+METHOD = """\
+Cantabria's 77 days with hidden counts 0 to 241, under the published model. The peers build each \
+day's transition matrix by one matrix product; dynamax then filters and is differentiated by JAX. \
+Times are the best of several turns. For the whole fit, both optimisers run once from the same \
+start in the same coordinates. SciPy's time is extrapolated: its L-BFGS-B runs to convergence with \
+finite differences on jaxepi's likelihood, and its count of evaluations is multiplied by the time \
+of one NumPy evaluation."""
+
+
+def run():
+    jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_enable_compilation_cache", False)
+    counts = jaxepi.read(shared("data/tidy/spain_three_regions.csv"), regions=["Cantabria"])
+    cases = counts["Cantabria"].cases
+    record = Record("Hidden INAR: speed", METHOD)
+
+    def ours(theta):
+        return inar.log_likelihood(
+            inar.Params(*paper_curves(theta, 77)), cases, max_count=MAX_COUNT
+        )
+
+    start = np.array([logit(0.9), np.log(400), np.log(0.25), logit(0.8), 0, 0, 0, 0])
+    table_1 = np.array(
+        [
+            logit(0.9653),
+            np.log(237.99),
+            np.log(0.3304),
+            logit(0.8814),
+            0.3875,
+            -0.0197,
+            0.3203,
+            0.1748,
+        ]
+    )
+    both = jax.jit(jax.value_and_grad(ours))
+    peer = jax.jit(
+        jax.value_and_grad(lambda theta: dynamax_log_likelihood(theta, cases, MAX_COUNT))
+    )
+    compiling, (value, _) = timed(lambda: both(table_1))
+    peer_compiling, (peer_value, _) = timed(lambda: peer(table_1))
+    times = best_of(
+        {
+            "jaxepi": lambda: [jax.block_until_ready(both(table_1)) for _ in range(20)],
+            "dynamax": lambda: peer(table_1),
+            "numpy": lambda: numpy_log_likelihood(table_1, cases, MAX_COUNT),
+        },
+        rounds=10,
+    )
+    times["jaxepi"] /= 20
+    ratio = times["dynamax"] / times["jaxepi"]
+    record.add("Value and gradient, jaxepi", f"{1e3 * times['jaxepi']:.2f} ms")
+    record.add("Value and gradient, dynamax", f"{1e3 * times['dynamax']:.0f} ms")
+    record.add("Value alone, NumPy", f"{1e3 * times['numpy']:.0f} ms")
+    record.add("jaxepi against dynamax", f"{ratio:.0f} times faster", "100 times", ratio >= 100)
+    record.add(
+        "Compiling them, jaxepi and dynamax", f"{compiling:.1f} s and {peer_compiling:.1f} s"
+    )
+    record.remarks.append(
+        f"At the published estimates jaxepi gives {value:.4f} and NumPy "
+        f"{numpy_log_likelihood(table_1, cases, MAX_COUNT):.4f}. dynamax gives {peer_value:.4f}, "
+        "because it raises tiny probabilities to a floor."
+    )
+
+    def loss(move):
+        return -ours(start + SCALES * move)
+
+    fit, origin = jax.jit(lambda move: minimise(loss, move, tolerance=1e-6)), np.zeros(8)
+    first, found = timed(lambda: fit(origin))
+    warm = best_of({"fit": lambda: fit(origin)})["fit"]
+    value_only = jax.jit(loss)
+    theirs = minimize(lambda move: float(value_only(move)), origin, method="L-BFGS-B")
+    estimated = theirs.nfev * times["numpy"]
+    record.add(
+        "Whole fit, jaxepi", f"{warm:.3f} s, {found.evaluations} gradients, to {-found.loss:.3f}"
+    )
+    record.add(
+        "Whole fit, SciPy (extrapolated)",
+        f"{estimated:.0f} s, {theirs.nfev} values, to {-theirs.fun:.3f}",
+    )
+    ratio = estimated / warm
+    record.add("jaxepi against SciPy", f"{ratio:.0f} times faster", "500 times", ratio >= 500)
+    record.add("Compiling the fit", f"{first - warm:.1f} s")
+
+    canarias = jaxepi.read(shared("data/tidy/spain_three_regions.csv"), regions=["Canarias"])
+    cold, again = (timed(lambda: jaxepi.fit(jaxepi.HiddenINAR(), canarias))[0] for _ in range(2))
+    record.add(
+        "Default `jaxepi.fit` of Canarias: all starts, intervals, rivals and reconstruction",
+        f"{again:.2f} s warm, {cold:.0f} s cold",
+    )
+    return record
+
+
+if __name__ == "__main__":
+    main(run)

@@ -1,0 +1,43 @@
+"""The examples that no method's tests run."""
+
+import re
+import runpy
+
+import numpy as np
+import pytest
+
+import jaxepi
+from tests.conftest import ROOT
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def example(monkeypatch, capsys, tmp_path):
+    def run(name):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr("sys.argv", [name, "--quick"])
+        runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+def test_a_model_in_under_40_lines_gets_a_result_and_a_report(example, tmp_path):
+    example("own_model.py")
+    assert len((ROOT / "examples" / "own_model.py").read_text().splitlines()) < 40
+    peaks = jaxepi.load("bell-curve").estimates.query("parameter == 'peak_period'")
+    assert peaks["estimate"].between(9, 16).all()
+    assert "peak_period" in (tmp_path / "bell-curve" / "report.html").read_text("utf-8")
+
+
+def test_a_likelihood_works_inside_optax_and_numpyro(example):
+    found = re.findall(r"\[(.*)\]", example("inside_numpyro_and_optax.py"))
+    np.testing.assert_allclose(
+        [np.array(f.split(), float) for f in found], [[0.6, 0.5, 0.3]] * 2, atol=0.15
+    )
+
+
+def test_the_inar_paper(example, shared, monkeypatch):
+    monkeypatch.setenv("JAXEPI_DATA_DIR", str(shared("data/raw")))
+    assert re.search(r"Viterbi total +3370\.0+ +3432\.0+", example("inar_paper.py"))
