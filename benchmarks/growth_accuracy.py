@@ -67,6 +67,13 @@ def run():
     record.add("Waves before their peak, flagged as such", saying(early, "set by the prior"))
     hits = covered(early, truths, "final_size")
     record.add("Waves before their peak: intervals that hold final_size", f"{hits.mean():.1%}")
+    rows = early.forecast(14).query("target == 'cases' and horizon == 14")
+    limits = rows.pivot(index="region", columns="quantile", values="value")
+    later = np.array([curves[int(name)][len(early.counts[name]) + 13] for name in limits.index])
+    held = ((limits[0.05] <= later) & (later <= limits[0.95])).mean()
+    record.add(
+        "Waves before their peak: 90% forecasts that hold the mean 14 days on", f"{held:.1%}"
+    )
     echoes = [m + rng.uniform(0.3, 1) * np.pad(m, (55, 0))[:DAYS] for m in curves]
     record.add("Second waves that are flagged", saying(fit(rng, echoes), "second wave"))
     return record

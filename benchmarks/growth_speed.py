@@ -12,10 +12,12 @@ from scipy.special import gammaln, xlogy
 import jaxepi
 from benchmarks.harness import Record, main, peak_megabytes, shared, timed
 from jaxepi.growth.coordinates import SHAPE_LIMITS
+from jaxepi.inference.modes import search
+from jaxepi.inference.problem import pose
 
 POPULATION = 127e6
 SAMPLED = ("shape", "growth_rate", "final_size", "dispersion")
-EVERY = 12
+EVERY = 16
 
 
 def solve(rate, size, shape, initial, times):
@@ -126,6 +128,9 @@ def compare_optimisers(record):
     record.add("SciPy with odeint, estimates only", f"{scale * their_wall:.0f} s")
     record.add("jaxepi over SciPy", f"{ratio:.0f} times", "at least 20 times", ratio >= 20)
     record.add("The same per CPU second", f"{scale * their_cpu / cpu:.0f} times")
+    parts = [model.fitted_part(counts[name]) for name in ours.index]
+    _, searching, _ = clocked(lambda: [search(pose(model, model.prepare(p))) for p in parts])
+    record.add("The same for estimates only", f"{scale * their_cpu / searching:.0f} times")
     record.add(
         f"Log-likelihood over SciPy's, in {len(some)} countries",
         f"{gains.min():+.3f} to {gains.max():+.3f}",

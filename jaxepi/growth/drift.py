@@ -101,7 +101,7 @@ def estimate_drift(series: Series, log_curve: Float[np.ndarray, " period"]) -> D
     means, covariances, scores = _filter(candidates, np.asarray(np.log(opening + 0.5)), steps)
     support = scores @ _EVIDENCE
     weights = np.exp(support - support.max())
-    return Drift(candidates, weights / weights.sum(), means, covariances)
+    return Drift(candidates, weights / weights.sum(), np.asarray(means), np.asarray(covariances))
 
 
 def _candidates(days: float, daily: bool) -> Candidates:

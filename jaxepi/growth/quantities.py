@@ -29,11 +29,14 @@ def curve_quantities(
     quantities["shape"] = Quantity(jnp.zeros(())) if gompertz else Quantity(curve.shape, "log")
     if curve.deceleration is not None:
         quantities["deceleration"] = Quantity(curve.deceleration, "logit")
+    (last_gap,) = gaps_at(curve, jnp.atleast_1d(data.span))
+    to_come = jnp.exp(curve.log_final_size) * -jnp.expm1(-last_gap)
     return quantities | {
         "dispersion": Quantity(values["dispersion"], "log"),
         "initial_size": Quantity(jnp.exp(curve.log_final_size - curve.gap), "log"),
         "initial_growth_rate": Quantity(time.speeds[0] * growth_per_case(curve, curve.gap), "log"),
         "peak_time": Quantity(_peak(curve, data, time) + 0.5 - data.span),
+        "cases_to_come": Quantity(to_come, "log"),
     }
 
 

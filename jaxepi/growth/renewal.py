@@ -81,7 +81,7 @@ def renewal_estimate(
     events = jnp.where(total > 0, total, 1.0)
 
     def margin(log_ratio: Scalar) -> Scalar:
-        return drop - events * (jnp.expm1(log_ratio) - log_ratio)
+        return events * (log_ratio - jnp.expm1(log_ratio)) + drop
 
     ends = jnp.stack([-1 - drop / events, 2 + jnp.log1p(drop / events)])
     limits = events * jnp.exp(jax.vmap(lambda end: _root(margin, 0.0, end))(ends))

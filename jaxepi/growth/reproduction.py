@@ -66,7 +66,7 @@ class Reproduction(AbstractModel):
         window: int | None = None,
     ) -> "Reproduction":
         """The formulas of the R package R0."""
-        return cls(generation_time, family, weights, window, published=True)
+        return cls(_numbers(generation_time), family, _numbers(weights), window, published=True)
 
     def __check_init__(self) -> None:
         self._lag_weights()
@@ -95,7 +95,7 @@ class Reproduction(AbstractModel):
         early = np.arange(len(part)) < observed[len(observed) // 2]
         spans = np.where([np.ones_like(early), early, ~early], 0.0, np.nan)
         histories = (part.cases, explained, pressure)
-        figures, means = self._estimate(*(x + spans for x in histories), weights=weights)
+        figures, means = self._estimate(weights, *(x + spans for x in histories))
         fit.estimates = {name: Estimate(*values[0]) for name, values in figures.items()}
         fit.series["fitted"] = Band(means[0, : len(part)], start=start)
         self._judge(fit, part, figures["growth_rate"][1:], weights)
@@ -104,7 +104,7 @@ class Reproduction(AbstractModel):
             fit.notes.append(f"The series is shorter than the window of {self.window} periods.")
         elif self.window:
             runs = (sliding_window_view(x, self.window) for x in histories)
-            for name, values in self._estimate(*runs, weights=weights)[0].items():
+            for name, values in self._estimate(weights, *runs)[0].items():
                 fit.series[name] = Band(*values.T, start=start + self.window - 1)  # type: ignore[misc]
         return fit
 
@@ -148,7 +148,7 @@ class Reproduction(AbstractModel):
         return np.where(seeds | (pressure == 0), np.nan, part.cases)
 
     def _estimate(
-        self, cases: np.ndarray, explained: np.ndarray, pressure: np.ndarray, weights: np.ndarray
+        self, weights: np.ndarray, cases: np.ndarray, explained: np.ndarray, pressure: np.ndarray
     ) -> tuple[dict[str, Float[np.ndarray, "span 3"]], Float[np.ndarray, "span period"]]:
         """Each quantity with its limits, for each row, and the fitted counts."""
         spare = np.stack([np.isfinite(cases).sum(1) - 2, np.isfinite(explained).sum(1) - 1], 1)
@@ -183,8 +183,11 @@ class Reproduction(AbstractModel):
                 f"In whole periods the generation time has the mean {mean:.2g}, not "
                 f"{self.generation_time[0]:g}, which biases R. Shorter periods would help."
             )
-        if part.spacing.days not in (None, 1):
-            fit.notes.append(f"The generation time is read as {mean:.2g} periods of {period}.")
+        if part.spacing.days is not None and part.spacing.days > 1:
+            fit.notes.append(
+                f"The generation time is read by {period}, so its mean is "
+                f"{mean * part.spacing.days:.3g} days."
+            )
         if missing := int(np.isnan(part.cases).sum()):
             fit.notes.append(
                 f"{missing} unobserved periods are left out as outcomes, and interpolated as "

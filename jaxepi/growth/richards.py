@@ -172,8 +172,12 @@ class Richards(AbstractLikelihoodModel):
 
     def summarise(self, series: Series, fit: Fit, options: FitOptions) -> RegionFit:
         outcome, part = super().summarise(series, fit, options), self.fitted_part(series)
+        draws, largest = summary.drawn_quantities(fit), self._largest_size(part)
         if options.method == "mle":
-            summary.complete_intervals(fit, self._largest_size(part))
+            summary.complete_intervals(fit, draws, largest)
+        to_come = (outcome.estimates["cases_to_come"], draws["cases_to_come"])
+        total = summary.final_total(*to_come, _so_far(part), largest, options.seed)
+        outcome.estimates["final_total"] = total
         outcome.tables["peak"] = summary.peak_dates(outcome.estimates["peak_time"], series)
         summary.judge_peak(outcome, part, options)
         summary.judge_waves(outcome, part)

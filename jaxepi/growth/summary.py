@@ -17,19 +17,34 @@ _RUNAWAY = 1000
 """Growth by this factor within the horizon earns a warning."""
 
 
-def complete_intervals(fit: Fit, largest_size: float) -> None:
+def drawn_quantities(fit: Fit) -> dict[str, np.ndarray]:
+    if fit.outcome.posterior:
+        return {name: draws.ravel() for name, draws in fit.outcome.posterior.items()}
+    columns = np.asarray(quantities_at(fit.problem, fit.draws)).T
+    return dict(zip(fit.problem.scales, columns, strict=True))
+
+
+def final_total(
+    to_come: Estimate, draws: np.ndarray, so_far: float, largest_size: float, seed: int
+) -> Estimate:
+    """The cases reported so far, plus Poisson counts around those that the curve has to come."""
+    counts = np.random.default_rng(seed).poisson(np.fmin(np.resize(draws, 2000), 1e18))
+    lower, upper = np.quantile(counts, [0.025, 0.975], method="inverted_cdf")
+    centre = np.round(to_come.estimate)
+    figures = (centre, min(lower, centre), max(upper, centre, np.round(to_come.upper)))
+    return Estimate(*(min(so_far + figure, largest_size) for figure in figures))
+
+
+def complete_intervals(fit: Fit, draws: dict[str, np.ndarray], largest_size: float) -> None:
     """Replace the intervals that the curvature at an optimum cannot give."""
     estimates, problem = fit.outcome.estimates, fit.problem
     size, peak = estimates["final_size"], estimates["peak_time"]
-    if problem.data.labels or not peak.upper < 0:
-        # Before the peak its date is as skewed as the final size, whose profile the draws follow.
-        column = list(problem.scales).index("peak_time")
-        draws = np.asarray(quantities_at(problem, fit.draws))[:, column]
-        lower, upper = np.nanquantile(draws, [0.025, 0.975])
-        upper = np.inf if np.isinf(size.upper) and upper > 0 else upper
-        estimates["peak_time"] = Estimate(
-            peak.estimate, min(lower, peak.estimate), max(upper, peak.estimate)
-        )
+    # Before the peak these are as skewed as the final size, whose profile the draws follow.
+    skewed = problem.data.labels or not peak.upper < 0
+    for name in ("cases_to_come", "peak_time") if skewed else ("cases_to_come",):
+        centre, (lower, upper) = estimates[name].estimate, np.quantile(draws[name], [0.025, 0.975])
+        upper = np.inf if np.isinf(size.upper) and not peak.upper < 0 else upper
+        estimates[name] = Estimate(centre, min(lower, centre), max(upper, centre))
     estimates["final_size"] = size._replace(upper=min(size.upper, largest_size))
     if "shape" not in fit.values:
         return

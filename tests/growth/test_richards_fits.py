@@ -144,6 +144,14 @@ def test_the_final_size_counts_no_cases_that_were_never_reported(result):
     assert holds(late, "a", "final_size", WAVE[:19].sum() + SIZE - totals()[19])
 
 
+def test_the_final_total_starts_from_the_cases_seen(result):
+    for region in result.states:
+        total = estimates(result, region).loc["final_total"]
+        seen = np.nansum(result.counts[region].cases)
+        assert seen <= total["lower"] <= total["estimate"] <= total["upper"]
+    assert holds(result, "wave", "final_total", WAVE.sum() + SIZE - totals()[-1])
+
+
 def test_a_backlog_is_no_second_wave(result):
     assert "second wave" not in verdict(result, "backlog")["message"]
     assert np.isfinite(estimates(result, "backlog")["estimate"]).all()
@@ -156,8 +164,13 @@ def test_forecasts_are_ordered_and_continue_the_total(result):
         assert (np.diff(running, axis=0) >= 0).all()
         so_far = np.nansum(result.counts[region].cases)
         np.testing.assert_array_equal(running.loc[1], so_far + cases.loc[1])
-    rising = quantiles(result, "rising", "cases")
-    assert ((rising[0.025] < MEANS[10:17]) & (MEANS[10:17] < rising[0.975])).all()
+
+
+def test_forecasts_are_calibrated_and_beat_the_baseline_through_a_wave():
+    waves = counts_of(**{str(seed): noisy(MEANS, seed, 0.03) for seed in range(8)})
+    scored = jaxepi.backtest(Richards(), waves, horizon=4, origins=8, every=3).summary
+    assert scored["coverage_90"].between(0.75, 0.99).all()
+    assert (scored["relative_wis"] < 0.85).all()
 
 
 def test_forecasts_learn_the_weekdays():

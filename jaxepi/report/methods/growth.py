@@ -23,8 +23,8 @@ def finding(view: RegionView) -> str:
     dates = [_date(value) for value in (peak.estimate, peak.lower, peak.upper)]
     verb = "peaks" if estimates["peak_time"].estimate > 0 else "peaked"
     text = (
-        f"The curve {verb} around {dates[0]} (95% interval {dates[1]} to {dates[2]}), and its "
-        f"final size is {with_interval(estimates['final_size'])}."
+        f"The curve {verb} around {dates[0]} (95% interval {dates[1]} to {dates[2]}), and the "
+        f"wave's final total of reported cases is {with_interval(estimates['final_total'])}."
     )
     forecast = view.forecast("cumulative_cases")
     if not forecast.empty:
