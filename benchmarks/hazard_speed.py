@@ -62,6 +62,11 @@ def with_days(record):
     record.add("Cost of ten times the days", f"{growth:.1f}×", "at most 15×", growth <= 15)
     times = best_of(steps, rounds=4)
     record.add("The same for exactly 50 steps of the iteration", f"{times[2280] / times[228]:.1f}×")
+    record.remarks.append(
+        "The work in a step is linear in days, but its time grows faster between these two "
+        "lengths: at 228 days the cells fit in the processor's cache, and the entry kernel is cut "
+        "off by the ends of the series. The long series settles in fewer steps."
+    )
     peak = peak_megabytes()
     record.add("Peak memory of the whole benchmark", f"{peak:,.0f} MB", "under 2 GB", peak < 2000)
 
