@@ -1,7 +1,8 @@
 PYTHON ?= python3
+PYTHONS ?= $(PYTHON)
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test test-install lint bench
 
 install: .venv/.installed
 
@@ -17,10 +18,13 @@ $(BIN)/python:
 	touch $@ .venv/.installed
 
 demo: .venv/.installed
-	$(BIN)/jaxepi inar examples/data/flu_districts_2008.csv --out demo-result
+	$(BIN)/jaxepi analyse examples/data/flu_districts_2008.csv --out demo-result
 
 test: .venv/.installed-test
 	$(BIN)/python -m pytest --numprocesses auto --dist loadfile
+
+test-install:
+	scripts/check_install.sh $(PYTHONS)
 
 lint: .venv/.installed-test
 	$(BIN)/ruff check .

@@ -160,5 +160,5 @@ def test_a_scheduler_that_does_not_answer_is_named(tmp_path):
 
 def test_without_dask_the_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(jaxepi.InputError, match=r"jaxepi\[cluster\]"):
+    with pytest.raises(jaxepi.InputError, match=r"\.\[cluster\]"):
         jaxepi.fit(Traced(str(tmp_path)), regions(1), workers=2)

@@ -130,7 +130,7 @@ def test_one_cpu_device_uses_threads_unless_told_otherwise():
 
 @pytest.mark.skipif(jax.default_backend() == "gpu", reason="there is a GPU")
 def test_a_missing_gpu_is_explained(tmp_path):
-    with pytest.raises(jaxepi.InputError, match=r"no GPU.*jaxepi\[cuda\]"):
+    with pytest.raises(jaxepi.InputError, match=r"no GPU.*\.\[cuda\]"):
         jaxepi.fit(Traced(str(tmp_path)), regions(1), device="gpu")
     assert not fitted(tmp_path)
 
