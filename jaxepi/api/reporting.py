@@ -2,10 +2,10 @@
 
 import html
 import logging
-import os
 from collections.abc import Callable
 from pathlib import Path
 
+from jaxepi.data.writing import replacing_file
 from jaxepi.results.analysis_folder import analysed_methods, read_analysis
 from jaxepi.results.folder import REPORT, read_folder
 
@@ -33,16 +33,6 @@ def redraw_report(folder: Path) -> Path:
         page = render_report(read_folder(folder))
     else:
         page = render_analysis(read_analysis(folder))
-    path, staging = folder / REPORT, folder / f".{REPORT}.{os.getpid()}"
-    try:
-        with staging.open("w", encoding="utf-8") as file:
-            file.write(page)
-            file.flush()
-            os.fsync(file.fileno())
-        staging.replace(path)
-    except OSError as error:
-        raise OSError(f"Cannot write {path}: {error.strerror or error}.") from error
-    finally:
-        if staging.exists():
-            staging.unlink()
-    return path
+    with replacing_file(folder / REPORT) as draft:
+        draft.write_text(page, encoding="utf-8")
+    return folder / REPORT

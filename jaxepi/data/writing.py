@@ -1,6 +1,9 @@
 """Write a table as a CSV file that opens safely in a spreadsheet and reads back unchanged."""
 
 import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -16,20 +19,28 @@ def csv_text(table: pd.DataFrame) -> str:
     return cells.to_csv(index=False, lineterminator="\n", date_format="%Y-%m-%d")
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Replace `path` whole or not at all."""
+@contextmanager
+def replacing_file(path: Path) -> Iterator[Path]:
+    """Yield a draft to write, which then replaces `path` whole or not at all."""
     is_device = path.exists() and not path.is_file()
-    staging = path if is_device else path.with_name(f".{path.name}.{os.getpid()}")
+    draft = path if is_device else path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        staging.write_bytes(csv_text(table).encode())
+        yield draft
         if not is_device:
-            staging.replace(path)
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            draft.replace(path)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
     finally:
-        if not is_device and staging.exists():
-            staging.unlink()
+        if not is_device and draft.exists():
+            draft.unlink()
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    with replacing_file(path) as draft:
+        draft.write_bytes(csv_text(table).encode())
 
 
 def _cells(column: pd.Series) -> pd.Series:

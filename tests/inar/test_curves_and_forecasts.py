@@ -51,7 +51,7 @@ def test_sir_parameters_of_cantabria():
     assert np.array(sir(0.9653, 237.99, 0.3344, 1631.9)) == pytest.approx(
         [427_423, 85.90, 85.57], rel=1e-4
     )
-    assert np.isnan(sir(0.9653, 237.99, 0.3344, 100.0)).all()
+    assert np.isnan(sir(0.9653, 237.99, 0.3344, 5000.0)).all()
     slope = jax.grad(lambda affected: sir(0.9653, 237.99, 0.3344, affected).population)(1700.0)
     above, below = (sir(0.9653, 237.99, 0.3344, at).population for at in (1700.01, 1699.99))
-    assert slope == pytest.approx((above - below) / 0.02, rel=1e-4)
+    assert slope == pytest.approx(float(above - below) / 0.02, rel=1e-4)

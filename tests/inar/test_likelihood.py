@@ -154,7 +154,7 @@ def test_moving_windows_equal_the_fixed_sum():
     for scale in (np.ones(2), np.array([0.3, 1.3])):
         fixed = both(scale, States(2048, np.asarray(2047), False))
         moving = both(scale, States(512, None, False))
-        assert moving[0] == pytest.approx(fixed[0], abs=1e-6)
+        assert moving[0] == pytest.approx(float(fixed[0]), abs=1e-6)
         np.testing.assert_allclose(moving[1], fixed[1], rtol=1e-6)
 
 

@@ -47,7 +47,7 @@ class Counter(eqx.Module):
         first = jnp.maximum(count[..., :1], 0)
         ways = _accumulate(
             self.binomial(first, trials, 0.5) + trials * np.log(2.0),
-            (trials - count + 1) / count,
+            (trials - count + 1) / jnp.maximum(count, 1),
             (count > 0) & (count <= trials),
         )
         log_pmf = ways + times_log(count, share) + times_log(trials - count, 1.0 - share)
