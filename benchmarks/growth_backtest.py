@@ -65,12 +65,20 @@ def run():
     verdicts = ", ".join(f"{count:,} {status}" for status, count in tally.items())
     record.add("Held-out origins", f"{len(default.origins):,} ({verdicts})")
     add_scores(record, "Held out, default", default.scores, targets=True)
-    for label, model, counts in (
-        ("Held out, bare curve", jaxepi.Richards(drift=False), held_out),
-        ("Tuning half, default", jaxepi.Richards(), tuning),
+    tuned = backtest(jaxepi.Richards(), tuning).scores
+    for label, scores in (
+        ("Held out, bare curve", backtest(jaxepi.Richards(drift=False), held_out).scores),
+        ("Tuning half, default", tuned),
+        ("All countries, default", pd.concat([tuned, default.scores])),
     ):
-        scores = backtest(model, counts).scores
         add_scores(record, label, scores[scores["target"] == "cases"], targets=False)
+    means = tuned.query("target == 'cases' and horizon == 7").groupby("region")
+    ratios = (means["wis"].mean() / means["baseline_wis"].mean()).replace(np.inf, np.nan)
+    worst = ", ".join(f"{name} ({ratio:.1f})" for name, ratio in ratios.nlargest(3).items())
+    record.remarks.append(
+        f"In the tuning half at 7 days the median ratio is {ratios.median():.2f}, and the worst "
+        f"are {worst}."
+    )
     return record
 
 
