@@ -3,14 +3,14 @@
 import logging
 import threading
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxepi.data import InputError, Series
 from jaxepi.inference import AbstractModel, FitOptions
-from jaxepi.results import RegionFailed, RegionFit, RegionSkipped
+from jaxepi.results import Band, RegionFailed, RegionFit, RegionSkipped
 
 _log = logging.getLogger(__name__)
 
@@ -62,7 +62,8 @@ def run_task(task: Task) -> RegionFit:
         with jax.enable_x64(True), np.errstate(all="ignore"):
             fit = model.fit_series(series, options)
             if options.horizon:
-                _add_forecast(fit, task)
+                add_forecast(fit, task)
+            vars(fit).update(_without_views(vars(fit)))
             return fit
     except RegionSkipped as reason:
         return RegionFit(notes=[str(reason)], stopped="skipped")
@@ -73,9 +74,19 @@ def run_task(task: Task) -> RegionFit:
         return RegionFit(notes=[f"{type(error).__name__}: {error}"], stopped="failed")
 
 
-def _add_forecast(fit: RegionFit, task: Task) -> None:
+def add_forecast(fit: RegionFit, task: Task) -> None:
+    """Forecast from `fit`, or note why not."""
     model, series, options = task
     try:
         fit.forecast = model.forecast(series, fit.state, options.horizon, options.seed)
     except (RegionSkipped, RegionFailed) as reason:
         fit.notes.append(f"No forecast: {reason}")
+
+
+def _without_views(value: Any) -> Any:
+    """Copy slices, since one row of a table of draws would keep the whole table in memory."""
+    if isinstance(value, np.ndarray):
+        return value if value.base is None else value.copy()
+    if type(value) is dict:
+        return {name: _without_views(item) for name, item in value.items()}
+    return Band(*map(_without_views, value)) if isinstance(value, Band) else value

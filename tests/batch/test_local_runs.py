@@ -46,6 +46,12 @@ def test_company_and_order_change_nothing(in_a_batch, chosen):
     assert_same(jaxepi.fit(ConstantRate(), COUNTS.select(chosen)), in_a_batch, rtol=0)
 
 
+def test_an_outcome_keeps_no_larger_array_alive():
+    ((_, outcome),) = run_tasks([Task(ConstantRate(), COUNTS["r3"], FitOptions())])
+    arrays = [*outcome.series["fitted"][:3], *outcome.state.values()]
+    assert all(array.base is None for array in arrays)
+
+
 @pytest.mark.slow
 def test_vectorising_changes_nothing(in_a_batch, chunks):
     assert_same(jaxepi.fit(ConstantRate(), COUNTS, vectorise=True), in_a_batch)
