@@ -16,7 +16,9 @@ def moving_mean(values: Float[np.ndarray, " period"], window: int) -> Float[np.n
 
 def automatic_window(values: Float[np.ndarray, " period"]) -> int:
     """The width that cuts off at the frequency below which 75% of the periodogram lies."""
-    power = np.cumsum(np.abs(np.fft.rfft(values - values.mean(), 2 * len(values))) ** 2)
+    power = np.abs(np.fft.rfft(values - values.mean(), 2 * len(values))) ** 2
+    power[-1] /= 2  # Every other frequency also stands for its negative.
+    power = np.cumsum(power)
     if power[-1] == 0:
         return 1
     index = max(int(np.argmax(power > 0.75 * power[-1])), 1)

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import chdtrc
 
 from jaxepi.data import Series
 from jaxepi.delays.correlation import NEAR_OPTIMAL, Correlation
@@ -17,7 +16,7 @@ _WIDE_DAYS = 10.0
 _APART_DAYS = 2.0
 _LONG_DAYS = 60.0
 _POOR_OBJECTIVE = 0.9
-_RUN_VARIANCE = 2.5
+_RUN_VARIANCE = 2.0
 """Weekly sums of residuals may vary this many times more than independent noise would."""
 
 IDENTIFICATION = "Only the differences between delays are identified, not the delays themselves."
@@ -97,15 +96,16 @@ def judge_correlation(fit: RegionFit, part: Series, found: Correlation) -> None:
 def _residuals_run(
     reports: Float[np.ndarray, " period"], expected: np.ndarray, variance: np.ndarray, block: int
 ) -> bool:
-    """Whether sums of Pearson residuals over blocks are too large for independent noise."""
+    """The variance-ratio test: do moving sums of Pearson residuals exceed independent noise?"""
     used = np.isfinite(reports) & (expected > 0.5)
-    blocks = int(used.sum()) // block
-    if blocks < 3:
+    count = int(used.sum())
+    if count < 3 * block:
         return False
     residuals = (reports - expected)[used] / np.sqrt(variance[used])
-    sums = residuals[-blocks * block :].reshape(blocks, block).sum(axis=1)
-    statistic = sums @ sums / block / max(np.mean(residuals**2), 1.0)
-    return bool(statistic > _RUN_VARIANCE * blocks and chdtrc(blocks, statistic) < 1e-3)
+    sums = np.convolve(residuals, np.ones(block), "valid")
+    ratio = np.mean(sums**2) / block / max(np.mean(residuals**2), 0.5)
+    error = np.sqrt(2 * (2 * block - 1) * (block - 1) / (3 * block * count))
+    return bool(ratio > max(_RUN_VARIANCE, 1 + 3.5 * error))
 
 
 def _wide(estimates: Mapping[str, Estimate], days: float) -> str:
