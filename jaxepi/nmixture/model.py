@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -75,6 +75,7 @@ class NMixture(AbstractLikelihoodModel):
         "covariates would help."
     )
     target_acceptance: ClassVar[float] = 0.8
+    confounded: ClassVar[tuple[str, ...]] = Params._fields
 
     @classmethod
     def paper(cls, **settings: Any) -> "NMixture":
@@ -241,6 +242,19 @@ class NMixture(AbstractLikelihoodModel):
         automatic = self._fixed_bound is None and self.window is None
         return automatic and preparation.affordable(data.states, data.books, self.likelihood)
 
+    def for_pooling(self, names: tuple[str, ...]) -> Self:
+        if self.likelihood.startswith("published"):
+            raise InputError(
+                "The published likelihoods (--paper) are for one region at a time. Pool with "
+                "'cohort' or 'joint'."
+            )
+        if any("_effects" in name or "[" in name for name in names):
+            raise InputError(
+                "A formula's coefficients cannot be pooled. Pool the parameter itself, such as "
+                "detection, which is its value at each region's average covariates."
+            )
+        return self
+
     def for_method(self, method: str) -> "NMixture":
         """The model that `method` fits: the paper's sampler and optimiser had different ones."""
         if method == "nuts" and self.likelihood == "published":
@@ -249,6 +263,12 @@ class NMixture(AbstractLikelihoodModel):
 
     def fit_series(self, series: Series, options: FitOptions) -> RegionFit:
         return AbstractLikelihoodModel.fit_series(self.for_method(options.method), series, options)
+
+    def infer(self, data: Data, options: FitOptions) -> Fit:
+        fit = super().infer(data, options)
+        if options.method == "mle" and family(self.likelihood) == "cohort":
+            summaries.profile_ascertainment(fit.outcome.estimates)
+        return fit
 
     def summarise(self, series: Series, fit: Fit, options: FitOptions) -> RegionFit:
         outcome, part = super().summarise(series, fit, options), self.fitted_part(series)

@@ -6,11 +6,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
+from scipy.special import expit, logit
 
 from jaxepi.data import Series
 from jaxepi.inference import Fit, FitOptions
 from jaxepi.inference.likelihood_model import path_quantiles
 from jaxepi.inference.parameters import Layout
+from jaxepi.inference.scales import Z_95
 from jaxepi.nmixture import regression
 from jaxepi.nmixture.books import Books
 from jaxepi.nmixture.likelihoods import smooth_active
@@ -19,7 +21,7 @@ from jaxepi.nmixture.preparation import STREAMS, Data
 from jaxepi.nmixture.simulation import Simulation, State, at_start, many_paths
 from jaxepi.numerics.dispatch import compiled
 from jaxepi.numerics.filtering.chain import without_log_space
-from jaxepi.results import Band, RegionSkipped
+from jaxepi.results import Band, Estimate, RegionSkipped
 
 _LEVELS = 64
 _REPLICATES = 1000
@@ -50,6 +52,7 @@ def add_active_cases(
     """All active cases by smoothing, with the uncertainty of both the path and the parameters."""
     data, outcome, layout = fit.problem.data, fit.outcome, fit.problem.layout
     count = min(32 if data.states.width > 256 else 64, len(fit.draws))
+    count = count if fit.totals is None else len(fit.draws)
     draws = fit.draws[((np.arange(count) + 0.5) * len(fit.draws) / count).astype(int)]
     offsets = (np.random.default_rng(options.seed).permutation(count + 1) + 0.5) / (count + 1)
     levels = (np.arange(_LEVELS) + offsets[:, None]) / _LEVELS
@@ -69,7 +72,22 @@ def add_active_cases(
         centre, np.fmin(lower, centre), np.fmax(upper, centre), start
     )
     outcome.series["reported_active"] = Band(data.books.active[: len(series)], start=start)
+    if fit.totals is not None:
+        fit.totals["active_cases"] = counts[:, -1]
     outcome.state |= {"last_draws": draws, "last_active": counts[:, -1].astype(np.int32)}
+
+
+def profile_ascertainment(estimates: dict[str, Estimate]) -> None:
+    """Give ascertainment the reach of detection's profile interval, which a Wald one lacks.
+
+    Its odds are those of detection divided by the chance of leaving, whose error is added in.
+    """
+    old, recovery = estimates["ascertainment"], estimates["recovery"]
+    centre, *limits = logit(estimates["detection"][:3])
+    leaving = np.nan_to_num(Z_95 * recovery.std_error / recovery.estimate)
+    reach = np.hypot(np.subtract(limits, centre), leaving) * [-1, 1]
+    lower, upper = expit(logit(min(old.estimate, 1 - 1e-15)) + reach)
+    estimates["ascertainment"] = old._replace(lower=float(lower), upper=float(upper))
 
 
 def add_checks(fit: Fit, likelihood: str, seed: int) -> None:

@@ -39,6 +39,13 @@ def test_northern_british_columbia(result, known):
     assert estimates.loc["importation", "lower"] == 0 < estimates.loc["importation", "upper"] < 1
 
 
+def test_ascertainment_follows_the_profile_of_detection(result):
+    estimates = result.estimates.set_index("parameter")[["estimate", "lower", "upper"]]
+    detection, staying = estimates.loc["detection"], 1 - estimates["estimate"]["recovery"]
+    ever_reported = sum(detection * ((1 - detection) * staying) ** week for week in range(50))
+    np.testing.assert_allclose(estimates.loc["ascertainment"], ever_reported, atol=2e-3)
+
+
 def test_hidden_cases_exceed_the_known_ones_and_checks_see_lumpy_recoveries(result):
     series = result.series.pivot(index="date", columns="quantity")
     assert (series["lower"]["active_cases"] >= series["estimate"]["reported_active"]).all()
