@@ -18,6 +18,7 @@ NATURAL = frozenset({"growth_rate", "final_size", "initial_size"})
 """A prior on one of these makes them the coordinates."""
 
 SHAPE_LIMITS = (0.001, 10.0)
+RATE_PRIOR = dist.LogNormal(-1.0, 2.0)
 
 
 def size_parameters(data: Prepared, natural: bool) -> dict[str, Parameter]:
@@ -26,7 +27,7 @@ def size_parameters(data: Prepared, natural: bool) -> dict[str, Parameter]:
         sizes = dist.LogUniform(data.earlier + data.total / 10, data.earlier + data.ceiling)
         return {
             "initial_size": initial,
-            "growth_rate": Parameter(dist.LogNormal(-1.0, 2.0), step=0.3),
+            "growth_rate": Parameter(RATE_PRIOR, step=0.3),
             "final_size": Parameter(sizes, step=0.3),
         }
     return {

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import jax
 import jax.numpy as jnp
@@ -57,6 +57,7 @@ class Richards(AbstractLikelihoodModel):
     evidence_targets: ClassVar[Mapping[str, str]] = {"final_size": "final_size"}
     advice = "More periods past the peak, or outside evidence on the final size, would help."
     target_acceptance = 0.9
+    additive = ("final_size",)
 
     @classmethod
     def paper(
@@ -103,6 +104,20 @@ class Richards(AbstractLikelihoodModel):
     @property
     def uncertainty_draws(self) -> int:  # type: ignore[override]
         return paper.DRAWS if self.published else 200
+
+    @property
+    def pooled_by_default(self) -> tuple[str, ...]:
+        return ("growth_rate", "shape")
+
+    def for_pooling(self, names: tuple[str, ...]) -> Self:
+        """Stating the default prior on the growth rate makes that rate a coordinate."""
+        if self.published:
+            raise InputError("The report's model (--paper) is for one region at a time.")
+        if coordinates.NATURAL.isdisjoint(names):
+            return self
+        return dataclasses.replace(
+            self, priors={"growth_rate": coordinates.RATE_PRIOR} | self.priors
+        )
 
     def fitted_part(self, series: Series) -> Series:
         """From the first case on, within the window."""
