@@ -11,6 +11,7 @@ from benchmarks.harness import ROOT, Record, main, peak_megabytes, shared, timed
 
 SPAIN = "data/tidy/spain_national.csv"
 LOOP_DRAWS, DRAWS, TRIPLES = 5000, 10**7, 16 * 512**3
+MOST_DRAWS = 10**8
 PADDING, TOLERATED, WINDOW = 60, 15, 24
 
 
@@ -50,18 +51,18 @@ def sweep(search, size):
     return seconds, result.estimates.set_index("parameter").loc["objective", "estimate"]
 
 
-def report_memory():
+def report_memory(draws):
     """In a process of its own: the peak after each of two sweeps, and the second's outcome."""
     sweep("draws", 10**6)
     small = peak_megabytes()
-    outcome = sweep("draws", 10**8)
+    outcome = sweep("draws", draws)
     print(json.dumps([small, peak_megabytes(), *outcome]))
 
 
 def run():
     # First, because a child process inherits its parent's peak memory on Linux.
     shared(SPAIN)
-    code = "from benchmarks.delays_speed import report_memory; report_memory()"
+    code = f"from benchmarks.delays_speed import report_memory; report_memory({MOST_DRAWS})"
     child = subprocess.run(
         [sys.executable, "-c", code], cwd=ROOT, stdout=subprocess.PIPE, check=True
     )

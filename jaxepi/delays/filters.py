@@ -17,7 +17,7 @@ def _series(mean: Array, shape: Array, length: int, family: Family) -> Float[Arr
 
 
 def pmf(delay: FittedDelay, length: int, family: Family) -> Float[np.ndarray, " lag"]:
-    return _series(*map(np.asarray, delay), padded_length(length), family)[:length]
+    return np.asarray(_series(*map(np.asarray, delay), padded_length(length), family))[:length]
 
 
 def delayed(events: np.ndarray, delay: FittedDelay, family: Family) -> Float[np.ndarray, " period"]:

@@ -117,8 +117,8 @@ class Landscape(eqx.Module):
         span = Span(np.asarray(smoothed.shape[1]), np.asarray(padding))
         peaks = smoothed.max(axis=1)
         floors = -slack * np.append(peaks, smoothed[0].sum())
-        limits = np.asarray(tolerated), floors, *map(np.asarray, (float(max_delay), min_shape))
-        return cls(np.stack(matrices), peaks, span, *limits, family)
+        box = np.asarray(float(max_delay)), np.asarray(min_shape)
+        return cls(np.stack(matrices), peaks, span, np.asarray(tolerated), floors, *box, family)
 
     def clean(
         self, stream: ArrayLike, delays: Float[Array, "2 n"], periods: int | None = None

@@ -60,7 +60,7 @@ def timeline(series: Series) -> Timeline:
     counts = np.hstack([np.full((3, lead), np.nan), pad(stacked(series).T, periods).T])
     weekday = (series.weekdays()[0] - lead) % 7 if series.spacing.is_daily else -1
     scalars = np.asarray(spacing), np.asarray(end), np.asarray(weekday)
-    return Timeline(counts, basis, basis.any(axis=1), *scalars, days)
+    return Timeline(counts, basis, basis.sum(axis=1) > 0, *scalars, days)
 
 
 def first_guess(data: Timeline, delay_days: tuple[float, float, float]) -> Values:
