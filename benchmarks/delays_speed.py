@@ -81,7 +81,7 @@ def run():
     )
     spain = stacked(jaxepi.read(shared(SPAIN))["all"])
     smoothed = np.stack([moving_mean(row, WINDOW) for row in spain])
-    sweep("draws", 1), sweep("triples", 512**3), sweep("combined", None)
+    sweep("draws", 10**4), sweep("triples", 512**3), sweep("combined", None)
     turns = [
         (
             timed(lambda: numpy_loop(smoothed, LOOP_DRAWS)),
