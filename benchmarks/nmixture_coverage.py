@@ -31,6 +31,20 @@ def run():
     for status, rows in detection.groupby("status"):
         covered = ((rows["lower"] <= 0.5) & (rows["upper"] >= 0.5)).sum()
         record.add(f"Fits that are {status}", f"{len(rows)}, of which {covered} cover detection")
+    bounded = jaxepi.NMixture(max_count=200)
+    summary = simulation_study(bounded, Params(**TABLE_5), replicates=REPLICATES).summary
+    coverage = summary.set_index("parameter")["coverage"]["detection"]
+    record.add(
+        "Coverage of detection with the paper's bound of 200",
+        f"{coverage:.1%}",
+        "90–98%",
+        0.90 <= coverage <= 0.98,
+    )
+    record.remarks.append(
+        "Many of these series fit best with very low detection and many hidden cases. A bound of "
+        "200 rules that out, and so acts as a prior. The automatic bound does not, and its "
+        "intervals then miss the truth more often."
+    )
     return record
 
 

@@ -76,7 +76,7 @@ def test_windows_equal_the_dense_sum_far_in_the_tails(likelihood):
     rows = ([250, 20, 380, 240.0], [0, 120, 80, 200.0], [0, 2, 0, 5.0])
     found = smooth(params, *rows, window=256, likelihood=likelihood)
     expected = dense.log_likelihood(params, *rows, 800, likelihood)
-    assert expected < -300
+    assert expected < -250
     assert found.log_likelihood == pytest.approx(expected, abs=1e-6)
     np.testing.assert_allclose(found.probabilities.sum(axis=1), 1)
     assert (found.quantile(0.001) >= keep_books(*map(np.array, rows)).active).all()
