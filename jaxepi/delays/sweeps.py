@@ -30,7 +30,7 @@ _BLOCK = 256
 _PREFIX = 8
 _SIDES = (128, 512)
 _MOST_BLOCKS = 128
-_UNROLLED = 8
+_UNROLLED = 2
 _VERIFIED_PAIRS = 64
 
 
@@ -223,13 +223,15 @@ def _with_active(terms: _Terms, by_pair: Sequence[Array]) -> Array:
 def _best_over_cases(by_cases: _Terms, by_pair: Sequence[Array]) -> Float[Array, "j k"]:
     """The cubic loop. Each turn hands its rows to the next through the loop's state.
 
-    That keeps the slicing out of the arithmetic, which then vectorises: over twice the speed.
+    That keeps the slicing out of the arithmetic, which then vectorises. A comparison is faster
+    than `maximum`, and passes over NaN.
     """
 
     def turn(state: tuple[Array, _Terms], following: _Terms) -> tuple[tuple[Array, _Terms], None]:
         best, rows = state
         for a, b, c, d in zip(*rows, strict=True):
-            best = jnp.maximum(best, _with_active(_Terms(a[:, None], b, c[:, None], d), by_pair))
+            here = _with_active(_Terms(a[:, None], b, c[:, None], d), by_pair)
+            best = jnp.where(here > best, here, best)
         return (best, following), None
 
     blocks = _Terms(*(rows.reshape(-1, _UNROLLED, len(rows)) for rows in by_cases))
