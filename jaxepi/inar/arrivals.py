@@ -20,7 +20,7 @@ def logistic_arrivals(
     phase = growth_rate * (jnp.arange(1, periods + 1) - midpoint)
     log_shape = jax.nn.log_sigmoid(phase) + jax.nn.log_sigmoid(growth_rate - phase)
     return (
-        -capacity * jnp.expm1(-jnp.asarray(growth_rate)) * jnp.exp(jnp.maximum(log_shape, -300.0))
+        capacity * -jnp.expm1(-jnp.asarray(growth_rate)) * jnp.exp(jnp.maximum(log_shape, -300.0))
     )
 
 

@@ -44,7 +44,7 @@ def forecast_distribution(
     surviving = jnp.power(future.carry_over, jnp.arange(1, horizon + 1))
     arrived = expected_counts(future, horizon)
 
-    def law(survival: Array, mean: Array) -> Float[Array, " count"]:
+    def law(survival: ArrayLike, mean: ArrayLike) -> Float[Array, " count"]:
         survivors = jnp.exp(binomial_log_pmf(counts, last_count, survival))
         arrivals = jnp.exp(poisson_log_pmf(counts, mean))
         return correlate(Scaled(), arrivals, survivors[::-1], (max_count, 0))

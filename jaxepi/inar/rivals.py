@@ -60,7 +60,8 @@ def compare(fit: Fit, options: FitOptions) -> list[Candidate]:
         elif variant is data:
             loss = (fit.optima if fit.curvature else multi_start(problem, warm))[0].loss
         else:
-            basis = fit.curvature and fit.curvature.search_basis(free=problem.layout.free)
+            free = np.asarray(problem.layout.free)
+            basis = None if fit.curvature is None else fit.curvature.search_basis(free=free)
             loss = optimise(problem, warm, basis, tolerance=1e-3)[0].loss
         size = int(np.sum(problem.layout.free))
         candidates.append(Candidate(name, -loss, size, variant.reporting.free))
@@ -107,7 +108,7 @@ def judge_fixed_bound(fit: Fit) -> None:
         ]
         fit.outcome.concerns = [
             f"The bound on hidden counts ({model.bound(problem.data):,}) binds: at "
-            f"{model.bound(wider.data):,} the log-likelihood is {gain:.1f} higher and ascertainment "
-            f"is {share:.2f}. The default model chooses the bound itself.",
+            f"{model.bound(wider.data):,} the log-likelihood is {gain:.1f} higher and "
+            f"ascertainment is {share:.2f}. The default model chooses the bound itself.",
             *others,
         ]

@@ -1,7 +1,7 @@
 """Starting points, from the moments of the reported wave.
 
 The likelihood has a mode for each story that the data allow: noise, a few missed periods, or a
-share missed in every period. There is a start for each, at every scale that the bound leaves room for.
+share missed in every period. There is a start for each, at every scale that the bound allows.
 """
 
 from typing import NamedTuple

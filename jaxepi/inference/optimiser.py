@@ -164,10 +164,10 @@ def optimise(
         careful = problem.hasty and bool(run.walled)
         if careful:
             run, profiled = _descend(problem.careful(), run.point, *settings)
-        point, profiled = np.asarray(run.point), np.asarray(profiled)
+        point, scaled = np.asarray(run.point), np.asarray(profiled)
         optima.append(
             Optimum(
-                point, float(run.loss), bool(run.converged), int(run.evaluations), profiled, careful
+                point, float(run.loss), bool(run.converged), int(run.evaluations), scaled, careful
             )
         )
     return optima

@@ -56,4 +56,8 @@ def finish(panel: Axes, title: str, y_label: str = "", x_label: str = "") -> Non
     if isinstance(panel.xaxis.get_major_locator(), matplotlib.dates.AutoDateLocator):
         locator = matplotlib.dates.AutoDateLocator(minticks=3, maxticks=7)
         panel.xaxis.set_major_locator(locator)
-        panel.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
+        panel.xaxis.set_major_formatter(
+            matplotlib.dates.ConciseDateFormatter(
+                locator, offset_formats=["", "%Y", "%Y", "%Y %b", "%Y %b", "%Y %b"]
+            )
+        )

@@ -161,7 +161,7 @@ _OUTLINES = {
     ),
     "Richards": Outline(
         (
-            Measure("final_size", "Final size"),
+            Measure("final_total", "Final total"),
             Measure("peak_time", "Peak", dates="peak"),
             Measure("initial_growth_rate", "Early growth rate, per {period}"),
         ),

@@ -41,3 +41,8 @@ def test_a_likelihood_works_inside_optax_and_numpyro(example):
 def test_the_inar_paper(example, shared, monkeypatch):
     monkeypatch.setenv("JAXEPI_DATA_DIR", str(shared("data/raw")))
     assert re.search(r"Viterbi total +3370\.0+ +3432\.0+", example("inar_paper.py"))
+
+
+def test_the_readme_figure(example, tmp_path):
+    example("readme_figure.py")
+    assert (tmp_path / "missed-cases.png").read_bytes().startswith(b"\x89PNG")

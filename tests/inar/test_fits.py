@@ -158,12 +158,14 @@ def test_a_spline_follows_two_waves_with_formulas_for_reporting():
         np.exp(-0.5 * ((days - 6) / 2.5) ** 2) + np.exp(-0.5 * ((days - 22) / 2.5) ** 2)
     )
     holiday = days % 3 == 1
-    cases = np.where(holiday, rng.binomial(rng.poisson(arrivals), 0.2), rng.poisson(arrivals))
+    hidden = rng.poisson(arrivals)
+    cases = np.where(holiday, rng.binomial(hidden, 0.2), hidden)
     counts = jaxepi.Counts.from_arrays({"all": {"cases": cases, "holiday": holiday * 1.0}})
     model = jaxepi.HiddenINAR(curve="spline", miss_frequency="holiday", reporting="1", max_count=40)
     result = jaxepi.fit(model, counts, horizon=6)
-    fitted = result.series.query("quantity == 'arrivals'")["estimate"].to_numpy()
-    assert np.corrcoef(fitted, arrivals[-len(fitted) :])[0, 1] > 0.9
+    fitted = result.series.query("quantity == 'true_cases'")["estimate"].to_numpy()
+    assert np.corrcoef(fitted, hidden[-len(fitted) :])[0, 1] > 0.9
+    assert np.abs(fitted - hidden[-len(fitted) :]).sum() < 0.6 * np.abs(cases - hidden).sum()
     assert of(result, "all")[1].loc["miss_frequency[holiday]", "estimate"] > 1
     assert np.isfinite(result.forecasts["value"]).all()
 

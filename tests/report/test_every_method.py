@@ -1,10 +1,4 @@
-"""The page against a real result of each method, in format version 1.
-
-`saved/simulated.csv` is from `jaxepi simulate nmixture --mortality 0.08 --seed 3`, with its active
-reported cases as occupancy. `saved/six` is what this wrote there, less the report:
-
-    jaxepi analyse simulated.csv --generation-time 1.5,0.7 --out six
-"""
+"""The page against a real result of each method, in format version 1."""
 
 import logging
 from pathlib import Path
@@ -18,7 +12,7 @@ from jaxepi.report.charts import pack_charts
 from jaxepi.report.provenance import python_call
 from jaxepi.report.view import region_views
 
-SAVED = Path(__file__).parent / "saved" / "six"
+SAVED = Path(__file__).parents[1] / "results" / "format_1" / "six"
 METHODS = ["inar", "nmixture", "delays", "growth", "reproduction", "hazard"]
 
 

@@ -112,7 +112,7 @@ def log_tables(chain: Chain, states: States, windows: Windows) -> LogTables:
     first = 0 if is_causal(chain, states) else 1 - width
     offsets = (windows.states[:, None] - windows.successors)[..., None]
     differences = offsets + jnp.arange(first, width)
-    if not states.moving:
+    if states.max_count is not None:
         arrivals = counter.arrivals(differences, mean[:, None, None], chain.dispersion)
         return LogTables(jnp.where(counts <= states.max_count, weights, -jnp.inf), arrivals)
 

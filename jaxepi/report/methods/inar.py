@@ -22,7 +22,8 @@ def finding(view: RegionView) -> str:
     text = (
         f"{np.nansum(view.input.cases):,.0f} cases were reported out of an estimated "
         f"{with_interval(estimates['true_total'])}. A case's chance of being reported, before "
-        f"knowing which periods fell short, is {with_interval(estimates['ascertainment'], percent=True)}."
+        f"knowing which periods fell short, is "
+        f"{with_interval(estimates['ascertainment'], percent=True)}."
     )
     if "lethality" in estimates:
         text += (
