@@ -4,7 +4,7 @@ import json
 import os
 import platform
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Generator, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 from importlib.metadata import version
@@ -17,6 +17,7 @@ from jaxepi.batch.runner import on_own_device
 from jaxepi.data import Counts, InputError, read
 from jaxepi.inference import AbstractLikelihoodModel, AbstractModel, Evidence, FitOptions
 from jaxepi.inference.evidence import evidence_for
+from jaxepi.pooling import JointFit
 from jaxepi.results import RegionFit
 from jaxepi.results.checkpoint import Checkpoint
 from jaxepi.results.folder import FORMAT_VERSION, describe_input
@@ -33,6 +34,8 @@ def fit(
     horizon: int = 0,
     seed: int = 0,
     evidence: Evidence | Iterable[Evidence] = (),
+    pool: Literal["shared", "partial"] | None = None,
+    pooled: str | Iterable[str] = (),
     chains: int = FitOptions.chains,
     warmup: int = FitOptions.warmup,
     samples: int = FitOptions.samples,
@@ -56,6 +59,9 @@ def fit(
         method: maximum likelihood, or NUTS with `chains`, `warmup` and `samples`.
         horizon: periods to forecast now. `Result.forecast` can do so later.
         evidence: outside estimates, each for one region or for all.
+        pool: fit the regions together, with one value of each `pooled` parameter or with values
+            from one distribution. `method` then chooses a fast approximation or NUTS.
+        pooled: the parameters to pool. By default, the model chooses.
         device: where to compute. By default, a GPU if JAX has one.
         vectorise: whether to stack regions, starts and chains over all devices. By default, on a
             GPU or on several devices.
@@ -83,8 +89,16 @@ def fit(
 
     with ExitStack() as stack:
         stack.enter_context(on_own_device(resources))
-        model.check(counts, options)
+        joint = None
+        if pool is None and not pooled:
+            model.check(counts, options)
+        else:
+            joint = JointFit(model, counts, options, pool, pooled)
+            model = joint.model
         run = describe_run(model, counts, options)
+        if joint is not None:
+            run["options"] |= {"pool": pool, "pooled": joint.chosen}
+            run["pooling"] = joint.record
         fits: dict[str, RegionFit] = {}
         saved = None
         if checkpoint is not None:
@@ -98,13 +112,11 @@ def fit(
         for region, outcome in fits.items():
             report(region, outcome)
 
-        tasks = [
-            Task(model, series, replace(options, evidence=evidence_for(region, evidence)))
-            for region, series in counts.items()
-            if region not in fits
-        ]
-        for index, outcome in stack.enter_context(closing(run_tasks(tasks, resources))):
-            region = tasks[index].series.region
+        if joint is None:
+            outcomes = _separately(model, counts, options, resources, set(fits))
+        else:
+            outcomes = joint.outcomes(resources, set(fits))
+        for region, outcome in stack.enter_context(closing(outcomes)):
             fits[region] = outcome
             if saved is not None:
                 saved.add(region, outcome)
@@ -112,7 +124,25 @@ def fit(
 
         run["timings"] = {"fit_seconds": round(time.perf_counter() - started, 3)}
         across_regions = model.across_regions({region: fits[region] for region in counts}, counts)
+        across_regions |= joint.tables(fits) if joint else {}
     return Result(**vars(gather(fits, counts, run, across_regions)), model=model)
+
+
+def _separately(
+    model: AbstractModel,
+    counts: Counts,
+    options: FitOptions,
+    resources: Resources,
+    done: Container[str],
+) -> Generator[tuple[str, RegionFit], None, None]:
+    tasks = [
+        Task(model, series, replace(options, evidence=evidence_for(region, options.evidence)))
+        for region, series in counts.items()
+        if region not in done
+    ]
+    with closing(run_tasks(tasks, resources)) as outcomes:
+        for index, outcome in outcomes:
+            yield tasks[index].series.region, outcome
 
 
 def describe_run(model: AbstractModel, counts: Counts, options: FitOptions) -> dict[str, Any]:

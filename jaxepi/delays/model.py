@@ -1,7 +1,7 @@
 """`ReportingDelays`: both estimators behind one model."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Self, get_args
 
 import equinox as eqx
 import numpy as np
@@ -118,6 +118,9 @@ class ReportingDelays(AbstractForwardModel):
                 "evidence. Use the likelihood estimator."
             )
         return AbstractModel.check(self, counts, options)
+
+    def for_pooling(self, names: tuple[str, ...]) -> Self:
+        raise InputError("ReportingDelays cannot pool regions. Leave out pool (--pool).")
 
     def fit_series(self, series: Series, options: FitOptions) -> RegionFit:
         part = self.fitted_part(series)

@@ -113,7 +113,7 @@ class Richards(AbstractLikelihoodModel):
         """Stating the default prior on the growth rate makes that rate a coordinate."""
         if self.published:
             raise InputError("The report's model (--paper) is for one region at a time.")
-        if coordinates.NATURAL.isdisjoint(names):
+        if set(names) <= {"shape", "deceleration", "dispersion"}:
             return self
         return dataclasses.replace(
             self, priors={"growth_rate": coordinates.RATE_PRIOR} | self.priors
@@ -193,6 +193,10 @@ class Richards(AbstractLikelihoodModel):
         to_come = (outcome.estimates["cases_to_come"], draws["cases_to_come"])
         total = summary.final_total(*to_come, _so_far(part), largest, options.seed)
         outcome.estimates["final_total"] = total
+        if fit.totals is not None:
+            fit.totals["final_total"] = summary.drawn_totals(
+                fit, part, _so_far(part), largest, options.seed
+            )
         outcome.tables["peak"] = summary.peak_dates(outcome.estimates["peak_time"], series)
         summary.judge_peak(outcome, part, options)
         summary.judge_waves(outcome, part)

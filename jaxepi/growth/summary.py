@@ -24,6 +24,16 @@ def drawn_quantities(fit: Fit) -> dict[str, np.ndarray]:
     return dict(zip(fit.problem.scales, columns, strict=True))
 
 
+def drawn_totals(
+    fit: Fit, part: Series, so_far: float, largest_size: float, seed: int
+) -> np.ndarray:
+    """`final_total` for each of the fit's draws, with noise that is this region's own."""
+    column = list(fit.problem.scales).index("cases_to_come")
+    to_come = np.asarray(quantities_at(fit.problem, fit.draws))[:, [column]]
+    rng = np.random.default_rng([seed, *part.region.encode()])
+    return np.minimum(so_far + rng.poisson(np.fmin(to_come, 1e18)), largest_size)
+
+
 def final_total(
     to_come: Estimate, draws: np.ndarray, so_far: float, largest_size: float, seed: int
 ) -> Estimate:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import jax
 import jax.numpy as jnp
@@ -70,6 +70,7 @@ class HiddenINAR(AbstractLikelihoodModel):
     advice = "Outside evidence on the true total or on ascertainment (--evidence) would settle it."
     min_periods = 10
     uncertainty_draws = 48
+    confounded = ("carry_over", "dispersion", "miss_frequency", "reporting")
 
     @classmethod
     def paper(cls, **settings: Any) -> "HiddenINAR":
@@ -236,8 +237,26 @@ class HiddenINAR(AbstractLikelihoodModel):
             return False
         return ladder.affordable(ladder.wider(data.states), float(data.ceiling))
 
+    @property
+    def pooled_by_default(self) -> tuple[str, ...]:
+        """Not the default weekday terms, whose phase starts at each region's own first case."""
+        if self.reporting is None:
+            return ("miss_frequency", "reporting[Intercept]", "reporting[t]")
+        return ("miss_frequency", "reporting")
+
+    def for_pooling(self, names: tuple[str, ...]) -> Self:
+        if self.published or self.select_terms:
+            raise InputError(
+                "The published conventions (--paper) and select_terms are for one region at a "
+                "time. Leave them out to pool."
+            )
+        return self
+
+    def prepare_fit(self, series: Series, options: FitOptions) -> Prepared:
+        return self._scaled_to(super().prepare_fit(series, options), options)
+
     def fit_series(self, series: Series, options: FitOptions) -> RegionFit:
-        data = self._scaled_to(self.prepare(self.fitted_part(series)), options)
+        data = self.prepare_fit(series, options)
         fit = self.infer(data, options)
         compared = rivals.compare(fit, options)
         best = rivals.preferred_terms(compared) if self.select_terms else None

@@ -25,6 +25,8 @@ class Fit:
         curvature: the Hessian's analysis, under maximum likelihood.
         optima: where each start ended, best first.
         profiles: the lower and upper arm of each profile that was followed.
+        totals: None unless regions are pooled. `summarise` may then add amounts that sum over
+            regions: for each of `draws`, equally likely values.
     """
 
     problem: Problem
@@ -34,6 +36,7 @@ class Fit:
     curvature: Curvature | None = None
     optima: list[Optimum] = field(default_factory=list)
     profiles: dict[str, tuple[Arm, Arm]] = field(default_factory=dict)
+    totals: dict[str, Float[np.ndarray, "draw value"]] | None = None
 
     @property
     def values(self) -> Values:

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -27,8 +27,8 @@ _FORECAST_PATHS = 4000
 class AbstractLikelihoodModel(AbstractModel):
     """Define `parameters`, `log_likelihood` and `starts`; everything else has a default.
 
-    `prepare`, `starts`, `bound`, `widen`, `may_widen` and `summarise` run on the host, in NumPy. The other
-    hooks are traced, and must be pure JAX.
+    `prepare`, `starts`, `bound`, `widen`, `may_widen` and `summarise` run on the host, in NumPy.
+    The other hooks are traced, and must be pure JAX.
 
     Attributes:
         priors: NumPyro distributions, or text such as "Beta(2, 2)", in place of the model's own.
@@ -40,6 +40,9 @@ class AbstractLikelihoodModel(AbstractModel):
         min_periods: the fewest observed periods worth fitting.
         uncertainty_draws: how many parameter draws curves and forecasts are averaged over.
         target_acceptance: the acceptance rate that NUTS adapts its step to.
+        confounded: parameters that trade off with pooled ones. Under pooling they get a group
+            distribution too, because a fixed prior would count once for every region.
+        additive: quantities whose sum over pooled regions is reported.
     """
 
     priors: Priors = eqx.field(default=None, converter=as_priors, kw_only=True)
@@ -50,6 +53,8 @@ class AbstractLikelihoodModel(AbstractModel):
     min_periods: ClassVar[int] = 5
     uncertainty_draws: ClassVar[int] = 200
     target_acceptance: ClassVar[float] = 0.85
+    confounded: ClassVar[tuple[str, ...]] = ()
+    additive: ClassVar[tuple[str, ...]] = ()
 
     @abc.abstractmethod
     def parameters(self, data: Any) -> dict[str, Parameter]:
@@ -78,6 +83,10 @@ class AbstractLikelihoodModel(AbstractModel):
     def prepare(self, series: Series) -> Any:
         """A pytree of NumPy arrays for the traced hooks. Regions of one shape share programs."""
         return dict(series.counts)
+
+    def prepare_fit(self, series: Series, options: FitOptions) -> Any:
+        """The data that a fit of the whole input `series` starts from."""
+        return self.prepare(self.fitted_part(series))
 
     def quantities(self, values: Values, data: Any) -> dict[str, Quantity]:
         """The rows of `estimates.csv`: by default, the parameters."""
@@ -110,6 +119,15 @@ class AbstractLikelihoodModel(AbstractModel):
         return False
 
     @property
+    def pooled_by_default(self) -> tuple[str, ...]:
+        """What is pooled unless the caller names parameters. Absent ones are passed over."""
+        return self.headlines
+
+    def for_pooling(self, names: tuple[str, ...]) -> Self:
+        """The form of this model that has `names` as parameters. Raises `InputError`."""
+        return self
+
+    @property
     def profiled(self) -> tuple[str, ...]:
         names = (*self.headlines, *self.also_profiled, *self.evidence_targets.values())
         return tuple(dict.fromkeys(names))
@@ -138,7 +156,7 @@ class AbstractLikelihoodModel(AbstractModel):
         return sample(problem, options) if bayesian else maximise(problem, options)
 
     def fit_series(self, series: Series, options: FitOptions) -> RegionFit:
-        fit = self.infer(self.prepare(self.fitted_part(series)), options)
+        fit = self.infer(self.prepare_fit(series, options), options)
         return self.summarise(series, fit, options)
 
     def summarise(self, series: Series, fit: Fit, options: FitOptions) -> RegionFit:

@@ -87,16 +87,19 @@ class Problem:
 
     def log_penalty(self, point: Float[Array, " coordinate"]) -> Scalar:
         """What the model adds to its likelihood, with the priors when `bayesian`."""
-        values = self.values(point)
-        total = jnp.asarray(self.model.log_penalty(values, self.data), dtype=float)
+        total = jnp.asarray(self.model.log_penalty(self.values(point), self.data), dtype=float)
         if not self.bayesian:
             return total
+        return total + jnp.sum(jnp.where(self.layout.free, self.log_priors(point), 0.0))
+
+    def log_priors(self, point: Float[Array, " coordinate"]) -> Float[Array, " coordinate"]:
+        """The log prior density of each unconstrained coordinate."""
+        values = self.values(point)
         densities = [
             jnp.atleast_1d(self.model.priors.get(name, parameter.prior).log_prob(values[name]))
             for name, parameter in self.model.parameters(self.data).items()
         ]
-        terms = jnp.concatenate(densities) + self.layout.log_jacobian(point)
-        return total + jnp.sum(jnp.where(self.layout.free, terms, 0.0))
+        return jnp.concatenate(densities) + self.layout.log_jacobian(point)
 
     def loss(self, point: Float[Array, " coordinate"]) -> Scalar:
         """The objective to minimise. Where it is undefined it is infinite, never NaN."""
@@ -138,8 +141,8 @@ def pose(
     profiled = [name for name in model.profiled if name in scales]
     anchors = Anchors(np.zeros(len(profiled)), np.zeros(len(profiled)))
     for item in evidence:
-        name = model.evidence_targets.get(item.quantity)
-        if name is None or name not in profiled:
+        name = model.evidence_targets.get(item.quantity, "")
+        if name not in profiled:
             accepted = ", ".join(model.evidence_targets) or "nothing"
             raise InputError(
                 f"{type(model).__name__} cannot take evidence on {item.quantity!r}. "

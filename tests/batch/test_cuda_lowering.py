@@ -14,7 +14,13 @@ import pytest
 
 import jaxepi
 from jaxepi.inference import FitOptions
+from jaxepi.inference.problem import pose
 from jaxepi.numerics.dispatch import Compiled, Dispatcher, compiled, dispatching
+from jaxepi.pooling.group import GroupDraws, GroupPrior
+from jaxepi.pooling.hierarchical import sample_jointly
+from jaxepi.pooling.member import Cavity, Member, prior_ranges
+from jaxepi.pooling.region import Region
+from jaxepi.pooling.sites import derivatives, make_site
 from tests.toy_models import ConstantRate
 
 pytestmark = pytest.mark.slow
@@ -69,7 +75,20 @@ def fit(model, scale=1, **options):
         model.forecast(series, outcome.state, 3, 0)
 
 
+def pool():
+    """Made-up numbers would derail a whole joint fit, so its programs are called one by one."""
+    model, one = ConstantRate(), np.ones(1)
+    problem = pose(model, model.prepare(outbreak(1)), bayesian=True)
+    prior_ranges(problem)
+    member = Member.of(problem, ["rate"], Cavity(one, np.eye(1)))
+    site = make_site(member, one, *derivatives(member, one), 0 * one, one)
+    regions = {"all": Region(member, one, None, site)}
+    guide = GroupDraws(*np.random.default_rng(0).random((2, 8, 1)))
+    sample_jointly(regions, GroupPrior(one, one, one > 0), guide, FitOptions("nuts", 0, 0, 1, 4, 8))
+
+
 CASES = {
+    "pooling": pool,
     "sampler": lambda: fit(ConstantRate(), method="nuts", chains=2, warmup=4, samples=8),
     "inar": lambda: fit(jaxepi.HiddenINAR(sir=True, published=True)),
     "inar-simulation": lambda: jaxepi.inar.simulate_regions(periods=12),

@@ -12,6 +12,7 @@ from jaxepi.cli.fit_options import InferenceOptions
 from jaxepi.cli.groups import expand_groups
 from jaxepi.cli.input_options import InputOptions
 from jaxepi.cli.methods import MethodOptions, method_modules
+from jaxepi.cli.pool_options import PoolOptions, print_group
 from jaxepi.cli.resource_options import ResourceOptions
 from jaxepi.cli.running import OutputOptions, exit_if_any_failed, fit_and_save, interruptible
 
@@ -27,6 +28,7 @@ def _command(module: ModuleType) -> Callable[..., None]:
         source: InputOptions,
         settings: MethodOptions,
         inference: InferenceOptions,
+        pooling: PoolOptions,
         resources: ResourceOptions,
         output: OutputOptions,
         horizon: Annotated[int, typer.Option(help="Periods to forecast.")] = 0,
@@ -38,9 +40,11 @@ def _command(module: ModuleType) -> Callable[..., None]:
             owned_files(output.out)
             counts = source.read()
             enable_compilation_cache()
-            keywords = inference.keywords() | resources.keywords() | {"horizon": horizon}
+            keywords = inference.keywords() | pooling.keywords() | resources.keywords()
+            keywords["horizon"] = horizon
             result = fit_and_save(settings.build(), counts, output, keywords)
         print_summary(result, module.SUMMARY)
+        print_group(result)
         note(f"Report: {output.out / 'report.html'}")
         exit_if_any_failed([result])
 
