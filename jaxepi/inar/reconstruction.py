@@ -109,6 +109,8 @@ def add_hidden_counts(model: "HiddenINAR", fit: Fit, start: int, options: FitOpt
     deviation = np.sqrt(max(np.sum(tilted.means - centre.means) / tilt, 0.0))
     scores = ndtri((np.arange(_TOTAL_DRAWS) + 0.5) / _TOTAL_DRAWS)
     totals = np.maximum(means.sum(axis=1)[:, None] + deviation * scores, reported)
+    if fit.totals is not None:
+        fit.totals["true_total"] = totals
     total = float(np.median(totals) if options.method == "nuts" else mean.sum())
     least, most = np.quantile(totals, [0.025, 0.975])
     share, arms = outcome.estimates["ascertainment"], fit.profiles.get("ascertainment", ())
@@ -118,7 +120,6 @@ def add_hidden_counts(model: "HiddenINAR", fit: Fit, start: int, options: FitOpt
         most = np.inf
     spread = float(totals.std()) if np.isfinite(most) else np.nan
     outcome.estimates["true_total"] = Estimate(total, min(least, total), max(most, total), spread)
-    outcome.state["totals"] = np.quantile(totals, (np.arange(_TOTAL_DRAWS) + 0.5) / _TOTAL_DRAWS)
     outcome.state["last_counts"] = samples[:, -1].astype(np.int32)
     if model.published:
         outcome.state["draws"] = fit.point[None]

@@ -7,8 +7,6 @@ import numpy as np
 from jaxepi.data import Counts, Series
 from jaxepi.results import Estimate, RegionFit, Table
 
-_PAIRINGS = 10
-
 
 def add_lethality(outcome: RegionFit, series: Series) -> None:
     """Deaths over reported cases, and over true cases with that total's interval."""
@@ -22,7 +20,7 @@ def add_lethality(outcome: RegionFit, series: Series) -> None:
 
 
 def summed(fits: Mapping[str, RegionFit], counts: Counts) -> dict[str, Table]:
-    """`totals.csv`: a row for all fitted regions, and one for the `ok` ones. Errors are independent."""
+    """`totals.csv`: a row for all fitted regions, and one for the `ok` ones."""
     groups = {
         "fitted": [region for region, fit in fits.items() if not fit.stopped],
         "ok": [region for region, fit in fits.items() if fit.status == "ok"],
@@ -34,21 +32,23 @@ def summed(fits: Mapping[str, RegionFit], counts: Counts) -> dict[str, Table]:
 def _row(
     name: str, regions: list[str], fits: Mapping[str, RegionFit], counts: Counts
 ) -> dict[str, object]:
-    rng, estimates = np.random.default_rng(0), [fits[r].estimates["true_total"] for r in regions]
-    draws = sum(
-        rng.permutation(np.tile(fits[r].state["totals"], _PAIRINGS)) for r in sorted(regions)
-    )
-    total = sum(estimate.estimate for estimate in estimates)
-    lower, upper = np.quantile(draws, [0.025, 0.975])
+    estimates = np.array([fits[region].estimates["true_total"][:3] for region in regions])
+    total = float(estimates[:, 0].sum())
+    # Independent errors add in quadrature, on each side by itself, since the intervals are skewed.
+    below, above = np.linalg.norm(estimates[:, 1:] - estimates[:, :1], axis=0)
+    lower, upper = total - below, total + above
+    if "joint_true_total" in fits[regions[0]].state:  # Pooled regions err together.
+        draws = sum(fits[region].state["joint_true_total"] for region in regions)
+        total, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975])
     reported = sum(float(np.nansum(counts[region].cases)) for region in regions)
     row = {
         "group": name,
         "regions": len(regions),
         "reported_total": reported,
         "true_total": total,
-        "lower": min(lower, total),
-        "upper": max(upper, total) if all(np.isfinite(e.upper) for e in estimates) else np.inf,
-        "ascertainment": reported / total,
+        "lower": lower,
+        "upper": upper if np.isfinite(above) else np.inf,
+        "share_reported": reported / total,
     }
     if "deaths" in counts.streams:
         deaths = sum(float(np.nansum(counts[region].counts["deaths"])) for region in regions)

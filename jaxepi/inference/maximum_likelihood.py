@@ -97,6 +97,11 @@ def _arm(found: Search, curvature: Curvature, name: str, side: int) -> Arm:
         arm = Arm(limit, arm.path + further.path[1:], rival)
     if found.binding and not found.narrower:
         return arm  # The bound cannot grow, and the verdict says that everything rests on it.
+    if found.binding and np.isfinite(arm.limit):
+        # With no optimum free of the bound, the interval spans the answers at both extremes of it.
+        first = walk(*found.narrower[0], curvature, name, side)
+        if side * (first.limit - arm.limit) > 0:
+            return Arm(first.limit, arm.path, rival)
     while np.isfinite(arm.limit) and binds(problem, _nearest_to_limit(arm), _LIMIT_TOLERANCE):
         wider = widened(problem)
         if wider is None:
