@@ -2,7 +2,7 @@ PYTHON ?= python3
 PYTHONS ?= $(PYTHON)
 BIN := .venv/bin
 
-.PHONY: install demo test test-install lint bench
+.PHONY: install demo test test-long test-install lint bench
 
 install: .venv/.installed
 
@@ -21,7 +21,10 @@ demo: .venv/.installed
 	$(BIN)/jaxepi analyse examples/data/flu_districts_2008.csv --out demo-result
 
 test: .venv/.installed-test
-	$(BIN)/python -m pytest --numprocesses auto --dist loadfile
+	$(BIN)/python -m pytest --numprocesses auto --dist loadfile -m "not long"
+
+test-long: .venv/.installed-test
+	$(BIN)/python -m pytest --numprocesses auto --dist worksteal -m long
 
 test-install:
 	scripts/check_install.sh $(PYTHONS)

@@ -5,8 +5,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Scalar
 
-ROUGHNESS = 0.7
-"""The standard deviation that the penalty allows a second difference of spline coefficients."""
+ROUGHNESS = 1.5
+"""The standard deviation that the penalty allows a second difference of spline coefficients.
+
+A stiffer spline cannot follow sharp waves, and explains their troughs as missed cases instead.
+"""
+_DRIFT = 0.7
 _DAMPING = 0.5
 
 
@@ -64,4 +68,4 @@ def continue_spline(
         value = jnp.where(known, fitted, latest + _DAMPING * (latest - earlier) + noise)
         return (latest, value), value
 
-    return jax.lax.scan(extend, (coefficients[0],) * 2, (coefficients, used, ROUGHNESS * noise))[1]
+    return jax.lax.scan(extend, (coefficients[0],) * 2, (coefficients, used, _DRIFT * noise))[1]

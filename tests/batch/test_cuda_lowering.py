@@ -118,10 +118,12 @@ def lowered():
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.long
 def test_a_methods_programs_lower(lowered, case):
     assert lowered(case)
 
 
+@pytest.mark.long
 def test_no_program_is_left_out(lowered):
     names = (module.name for module in pkgutil.walk_packages(jaxepi.__path__, "jaxepi."))
     values = (value for name in names for value in vars(importlib.import_module(name)).values())

@@ -43,6 +43,7 @@ def test_it_runs_what_it_can_and_says_what_it_left_out(cli, stand_in, counts_fil
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_real_methods_agree_with_their_own_commands(cli, bundled, out):
     options = (bundled / "flu_baltimore_1918.csv", "--generation-time", "2.6,1.5")
     assert cli("analyse", *options, "--methods", "growth,reproduction").status == 0

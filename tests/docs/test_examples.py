@@ -31,6 +31,7 @@ def test_a_model_in_under_40_lines_gets_a_result_and_a_report(example, tmp_path)
     assert "peak_period" in (tmp_path / "bell-curve" / "report.html").read_text("utf-8")
 
 
+@pytest.mark.long
 def test_a_likelihood_works_inside_optax_and_numpyro(example):
     found = re.findall(r"\[(.*)\]", example("inside_numpyro_and_optax.py"))
     np.testing.assert_allclose(

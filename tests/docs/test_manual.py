@@ -29,6 +29,7 @@ def copy_examples(bundled, folder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.stem)
+@pytest.mark.long
 def test_every_block_runs(page, cli, bundled, tmp_path):
     copy_examples(bundled, tmp_path / "examples" / "data")
     names = {"__name__": "manual"}

@@ -71,6 +71,7 @@ def test_gradient_and_hessian_match_finite_differences_of_a_dense_sum():
 
 
 @pytest.mark.parametrize("likelihood", ["cohort", "joint"])
+@pytest.mark.long
 def test_windows_equal_the_dense_sum_far_in_the_tails(likelihood):
     params = Params(300.0, 2.0, 0.5, 0.6, 0.01, 0.5)
     rows = ([250, 20, 380, 240.0], [0, 120, 80, 200.0], [0, 2, 0, 5.0])

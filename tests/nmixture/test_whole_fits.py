@@ -128,6 +128,7 @@ def test_unlike_likelihoods_are_not_compared():
         compare_models([NMixture(), NMixture.paper()], simulate_counts(TRUTH, 30, 3, seed=1))
 
 
+@pytest.mark.long
 def test_the_published_sampler_and_a_sweep_of_its_priors(northern, known):
     tried = {"importation": ["Uniform(0, 30)", "Uniform(0, 0.1)"]}
     sweep = prior_sensitivity(

@@ -35,8 +35,9 @@ def no_figures(monkeypatch):
 def test_a_few_regions_each_get_a_finding_and_a_weak_one_follows_its_caveat():
     page = render_report(made_up_result({"north": "ok", "south": "weak", "west": "failed"}))
     north, south, west = re.split("south|west", text_of(page, "findings"))
-    assert "ok About 20% (95% interval 10% to 30%)" in north
-    assert south.index("do not settle") < south.index("A rival fits") < south.index("About 50%")
+    assert "ok 233 cases were reported out of an estimated 1,165" in north
+    assert "is 20% (95% interval 10% to 30%)" in north
+    assert south.index("do not settle") < south.index("A rival fits") < south.index("is 50%")
     assert "No estimate. It was failed on purpose." in west
     assert page.count('<img src="data:image/svg+xml') == 2
     order = ["findings", "result", "repairs", "assumptions", "reproduce"]
@@ -56,7 +57,7 @@ def test_an_overview_keeps_weak_estimates_apart(no_figures):
     assert "tentatively: median 60%, from 50% to 70%" in findings
     assert "3 regions, such as region 6 : A rival fits as well" in findings
     assert "All fitted, weak ones included 6 12,346" in findings
-    assert findings.count("About ") == 1
+    assert findings.count("cases were reported out of") == 1
     assert "missed cases 6 all reported 0" in text_of(page, "result")
 
 
