@@ -97,6 +97,12 @@ def run():
     record.add("jaxepi against SciPy", f"{ratio:.0f} times faster", "500 times", ratio >= 500)
     record.add("Compiling the fit", f"{first - warm:.1f} s")
 
+    record.remarks.append(
+        "Where a ratio falls short: each period needs four matrix products of K² terms, which take "
+        "over half of jaxepi's time, and the rest is the overhead of small operations. These peers "
+        "spend their time in large matrix products, which run much nearer the processor's peak."
+    )
+
     canarias = jaxepi.read(shared("data/tidy/spain_three_regions.csv"), regions=["Canarias"])
     cold, again = (timed(lambda: jaxepi.fit(jaxepi.HiddenINAR(), canarias))[0] for _ in range(2))
     record.add(

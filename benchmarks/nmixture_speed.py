@@ -126,6 +126,10 @@ def run():
     record.add("One value in plain NumPy", f"{slow * 1e3:.0f} ms")
     record.add("Speed-up over NumPy", f"{slow / fast:.0f} times", "100 or more", slow >= 100 * fast)
 
+    record.remarks.append(
+        "jaxepi builds one K × K table by a sequential recurrence, and then makes two passes."
+    )
+
     if shutil.which("jags") is None:
         record.remarks.append("JAGS was not installed, so the samplers were not compared.")
         return record

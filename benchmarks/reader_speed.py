@@ -102,6 +102,11 @@ def run():
         record.add(
             f"{measure}, from 100,000 rows to a million", value, "at most 12 times", ratio <= 12
         )
+    record.remarks.append(
+        "pandas.read_csv only splits these files. jaxepi also parses the dates, checks every "
+        "cell, lays each region on a regular grid and repairs it, and that work for each region"
+        " is what exceeds the target."
+    )
     return record
 
 

@@ -15,7 +15,7 @@ from jaxtyping import Array, Bool, Float, Int, Scalar
 from jaxepi.numerics.filtering.chain import Chain, States
 from jaxepi.numerics.filtering.grid import LogTables, Windows, first_windows, floors, log_tables
 from jaxepi.numerics.filtering.spaces import Logarithmic, Scaled, Space
-from jaxepi.numerics.filtering.transition import Flow, Transition
+from jaxepi.numerics.filtering.transition import Flow, Retreat, Transition
 
 _AGREEMENT = 1e-9
 _EDGE_MASS = 1e-10
@@ -111,19 +111,25 @@ def _forward_backward(
     def backward(done: Array, carry: tuple) -> tuple:
         message, log_scale, records = carry
         period = periods - 1 - done
-        smoothed = space.shares(space.times(filtered[period + 1], message))
         weighted = space.round_up(space.times(message, step.tables.weights[period]))
         future, scale = space.rescale(weighted)
-        message, flow = step.retreat(period, future, filtered[period], successors[period])
+        earlier, retreat = step.retreat(period, future)
         records = jax.tree.map(
-            lambda all_, one: all_.at[period].set(one), records, (smoothed, flow)
+            lambda all_, one: all_.at[period].set(one), records, (message, retreat)
         )
-        return message, log_scale + scale, records
+        return earlier, log_scale + scale, records
 
-    flows = _blank(chain, states, tables).flows
-    message, upper, (smoothed, flows) = jax.lax.fori_loop(
-        0, periods, backward, (jnp.full(size, space.one), 0.0, (jnp.zeros((length, size)), flows))
+    # The passes share nothing until both have ended, so XLA can run them side by side.
+    by_state = jnp.full((length, size), space.zero)
+    by_parent = jnp.full((length, 2, states.width), space.zero)
+    blank = Retreat(
+        by_state, by_lane + space.zero, None if chain.offspring.births is None else by_parent
     )
+    message, upper, (messages, retreats) = jax.lax.fori_loop(
+        0, periods, backward, (jnp.full(size, space.one), 0.0, (by_state, blank))
+    )
+    smoothed = jax.vmap(space.shares)(space.times(filtered[1:], messages))
+    flows = step.flows(periods, filtered[:-1], successors, retreats)
     upper += space.log(message[0])
     constant = jnp.sum(jnp.where(jnp.arange(length) < periods, step.weight_scales, 0.0))
     is_scaled = jnp.asarray(not isinstance(space, Logarithmic))

@@ -39,18 +39,20 @@ class Scaled:
         # XLA's matrix-vector product is several times faster than its reduction over rows.
         return jnp.ones(len(values)) @ values
 
-    def pad(self, values: Float[Array, " n"], before: int, after: int) -> Array:
-        """`values` with impossible entries on each side.
+    def pad(self, values: Float[Array, "... n"], before: int, after: int) -> Array:
+        """`values` with impossible entries on each side of its last axis.
 
         XLA would fuse a bare `jnp.pad` into the copy that follows, which then tests every index
         and runs five times slower. It cannot fuse out of a branch, so the padding happens in one.
         """
         if not before + after:
             return values
+        widths = [(0, 0)] * (values.ndim - 1) + [(before, after)]
+        shape = (*values.shape[:-1], before + values.shape[-1] + after)
         return jax.lax.cond(
-            jnp.isnan(values[0]),
-            lambda: jnp.full(before + len(values) + after, jnp.nan),
-            lambda: jnp.pad(values, (before, after)),
+            jnp.isnan(values.ravel()[0]),
+            lambda: jnp.full(shape, jnp.nan),
+            lambda: jnp.pad(values, widths),
         )
 
     def rescale(self, values: Array) -> tuple[Array, Scalar]:
@@ -98,8 +100,9 @@ class Logarithmic(Scaled):
     def total(self, values: Float[Array, "k n"]) -> Float[Array, " n"]:
         return log_sum_exp(values.T)
 
-    def pad(self, values: Float[Array, " n"], before: int, after: int) -> Array:
-        return jnp.pad(values, (before, after), constant_values=self.zero)
+    def pad(self, values: Float[Array, "... n"], before: int, after: int) -> Array:
+        widths = [(0, 0)] * (values.ndim - 1) + [(before, after)]
+        return jnp.pad(values, widths, constant_values=self.zero)
 
     def rescale(self, values: Array) -> tuple[Array, Scalar]:
         largest = finite_peak(values.ravel())

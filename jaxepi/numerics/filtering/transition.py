@@ -29,6 +29,20 @@ class Flow(NamedTuple):
     births: Float[Array, ""]
 
 
+class Retreat(NamedTuple):
+    """The backward message at each stage of one step.
+
+    Attributes:
+        future: over the states, with the period's reports.
+        onward: over the successors.
+        parents: over the parents, plain and with one successor more. Only with births.
+    """
+
+    future: Float[Array, " state"]
+    onward: Float[Array, "lane successor"]
+    parents: Float[Array, "2 i"] | None
+
+
 class Transition:
     """The tables of a chain, lifted into `space`."""
 
@@ -39,8 +53,7 @@ class Transition:
         log_tables = log_tables._replace(weights=log_tables.weights - self.weight_scales[:, None])
         self.tables: LogTables = jax.tree.map(space.lift, log_tables)
         self.poisson = chain.dispersion is None
-        lead = ((0, 0), (0, 0), (self.width - 1 if self.causal else 0, 0))
-        self.kernels = jnp.pad(self.tables.arrivals, lead, constant_values=space.zero)
+        self.kernels = space.pad(self.tables.arrivals, self.width - 1 if self.causal else 0, 0)
         self.lanes = log_tables.arrivals.shape[1]
         self.offspring_tables = self.offspring.tables(
             space, self.width, self.offspring.successor_width(states)
@@ -76,52 +89,58 @@ class Transition:
         return space.times(after, tables.weights[period])
 
     def retreat(
-        self,
-        period: Period,
-        future: Float[Array, " state"],
-        before: Float[Array, " state"],
-        successors: Float[Array, "lane successor"],
-    ) -> tuple[Float[Array, " state"], Flow]:
-        """Carry the weighted backward message `future` to the previous period, rounding up.
-
-        `before` and `successors` are the forward pass's, and give the step's posterior.
-        """
-        space, tables, width = self.space, self.tables, self.width
-        lanes = range(self.lanes)
-        onward = jnp.stack([self._slide_arrivals(period, k, future[:width])[::-1] for k in lanes])
+        self, period: Period, future: Float[Array, " state"]
+    ) -> tuple[Float[Array, " state"], Retreat]:
+        """Carry the weighted backward message `future` to the previous period, rounding up."""
+        space, tables = self.space, self.tables
+        onward = jnp.stack(
+            [self._slide_arrivals(period, k, future[: self.width])[::-1] for k in range(self.lanes)]
+        )
         if tables.spike_arrivals is not None:
             onward = space.plus(onward, space.times(tables.spike_arrivals[period], future[-1]))
         onward = space.round_up(onward)
-        if self.poisson:
-            # E[W; a total of m] = mean * P(a total of m - 1), for any Poisson term W in a sum.
-            arrivals = self._ratio(
-                space.times(successors, self._next(onward)), space.times(successors, onward)
-            )
-        else:
-            arrivals = self._arrival_law(period, future, successors)
-
         lane = onward[0]
         if tables.base_survivors is not None:
             lane = space.round_up(correlate(space, tables.base_survivors[period], lane)[::-1])
-        message, births = self._pull(period, lane, before[:width])
+        births = self.offspring.births is not None
+        rows = jnp.stack([lane, self._next(lane)]) if births else lane[None]
+        parents = self.offspring.pull(space, self.offspring_tables, period, rows)
+        message = parents[0]
         if tables.spike_survivors is not None:
             spike = space.inner(tables.spike_survivors[period][None], onward[1:])
             message = jnp.concatenate([message, spike[0]])
-        flow = Flow(space.shares(space.times(successors, onward)), arrivals, births)
-        return space.round_up(message), flow
+        return space.round_up(message), Retreat(future, onward, parents if births else None)
 
-    def _pull(
-        self, period: Period, future: Float[Array, " m"], before: Float[Array, " i"]
-    ) -> tuple[Float[Array, " i"], Float[Array, ""]]:
-        space, offspring = self.space, self.offspring
-        if offspring.births is None:
-            message = offspring.pull(space, self.offspring_tables, period, future[None])
-            return message[0], jnp.zeros(())
-        futures = jnp.stack([future, self._next(future)])
-        messages = offspring.pull(space, self.offspring_tables, period, futures)
-        plain, shifted = space.times(before, messages)
-        rate = offspring.births[period] if offspring.births.ndim else offspring.births
-        return messages[0], rate * self._ratio(shifted, plain, jnp.arange(self.width))
+    def flows(
+        self,
+        periods: Int[Array, ""] | int,
+        before: Float[Array, "period state"],
+        successors: Float[Array, "period lane successor"],
+        retreats: Retreat,
+    ) -> Flow:
+        """The posterior of every step, from what the two passes kept."""
+        space, length = self.space, len(before)
+        joint, births = space.times(successors, retreats.onward), jnp.zeros(length)
+        # E[W; a total of m] = mean * P(a total of m - 1), for any Poisson term W in a sum.
+        if retreats.parents is not None:
+            both = space.times(before[:, None, : self.width], retreats.parents)
+            ratios = jax.vmap(self._ratio, (0, 0, None))(
+                both[:, 1], both[:, 0], jnp.arange(self.width)
+            )
+            births = self.offspring.births * ratios
+        if self.poisson:
+            shifted = space.times(successors[..., :-1], retreats.onward[..., 1:])
+            return Flow(
+                jax.vmap(space.shares)(joint), jax.vmap(self._ratio)(shifted, joint), births
+            )
+
+        def record(period: Period, laws: Array) -> Array:
+            law = self._arrival_law(period, retreats.future[period], successors[period])
+            return laws.at[period].set(law)
+
+        differences = self.tables.arrivals.shape[-1] + (self.lanes - 1) * self.width
+        laws = jax.lax.fori_loop(0, periods, record, jnp.zeros((length, self.lanes, differences)))
+        return Flow(jax.vmap(space.shares)(joint), laws, births)
 
     def _arrival_law(
         self,
