@@ -122,7 +122,7 @@ class Transition:
         space, length = self.space, len(before)
         joint, births = space.times(successors, retreats.onward), jnp.zeros(length)
         # E[W; a total of m] = mean * P(a total of m - 1), for any Poisson term W in a sum.
-        if retreats.parents is not None:
+        if retreats.parents is not None and self.offspring.births is not None:
             both = space.times(before[:, None, : self.width], retreats.parents)
             ratios = jax.vmap(self._ratio, (0, 0, None))(
                 both[:, 1], both[:, 0], jnp.arange(self.width)
