@@ -41,9 +41,9 @@ def run():
         0.90 <= coverage <= 0.98,
     )
     record.remarks.append(
-        "Many of these series fit best with very low detection and many hidden cases. A bound of "
-        "200 rules that out, and so acts as a prior. The automatic bound does not, and its "
-        "intervals then miss the truth more often."
+        "Many of these series fit best with very low detection and many hidden cases. When the "
+        "bound still binds, detection's interval also spans the one at the first bound. The Wald "
+        "intervals of initial size and importation do not follow that ridge, and often miss."
     )
     return record
 
