@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from jaxepi.data import Counts
 
 _COLUMNS, _ROWS, _REPAIRS, _FORM = "Input: columns", "Input: rows", "Input: repairs", "Input: form"
+_REPORTS = "Input: line lists and report dates"
 
 Stream = Literal["cases", "recoveries", "deaths", "occupancy", "admissions"]
 
@@ -46,6 +47,23 @@ class InputOptions:
     covariates: Annotated[
         Path | None, _option(_COLUMNS, "More columns, joined by region and date.", "FILE")
     ] = None
+
+    line_list: Annotated[
+        bool | None,
+        _option(_REPORTS, "Each row is one case.", None, "--line-list/--no-line-list"),
+    ] = None
+    report_date: Annotated[
+        str | None, _option(_REPORTS, "When each row became known. Counts are additions.", "COLUMN")
+    ] = None
+    snapshots: Annotated[
+        bool | None,
+        _option(
+            _REPORTS, "Each count is the whole value then.", None, "--snapshots/--no-snapshots"
+        ),
+    ] = None
+    as_of: Annotated[str | None, _option(_REPORTS, "Read the file as it stood then.", "DATE")] = (
+        None
+    )
 
     regions: Annotated[str | None, _option(_ROWS, "Only these regions.", "A,B")] = None
     start: Annotated[str | None, _option(_ROWS, "The first date to use.", "DATE")] = None

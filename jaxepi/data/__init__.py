@@ -6,6 +6,7 @@ from jaxepi.data.notes import Repair
 from jaxepi.data.reader import read
 from jaxepi.data.spacing import Spacing
 from jaxepi.data.support import method_support
+from jaxepi.data.triangle import Triangle
 
 __all__ = [
     "SINGLE_REGION",
@@ -15,6 +16,7 @@ __all__ = [
     "Repair",
     "Series",
     "Spacing",
+    "Triangle",
     "method_support",
     "read",
 ]

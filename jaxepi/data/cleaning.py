@@ -44,6 +44,7 @@ class Cleaned:
 
     Attributes:
         added: what each period adds to the running total, even where its count is unobserved.
+        spans: how many periods, ending there, each count sums.
         opening: the first running total, if it clearly holds events from before the first period.
         lumps: (position, size) of rises in a running total that span a gap.
         spikes: (position, size, usual size) of counts far above their neighbours.
@@ -51,6 +52,7 @@ class Cleaned:
 
     counts: Values
     added: Values
+    spans: Int[np.ndarray, " period"]
     opening: float = 0.0
     masked: list[int] = field(default_factory=list)
     falls: list[Fall] = field(default_factory=list)
@@ -66,7 +68,8 @@ def clean(reported: Values, rules: Rules, masked: Sequence[int] = ()) -> Cleaned
     seen = np.isfinite(reported).nonzero()[0]
     steps = _differences(reported[seen]) if rules.cumulative else reported[seen]
     unchanged = steps == 0
-    result = Cleaned(np.full(len(reported), np.nan), np.zeros(len(reported)))
+    length = len(reported)
+    result = Cleaned(np.full(length, np.nan), np.zeros(length), np.ones(length, np.int64))
     if rules.stock or rules.revisions == "mask":
         result.falls = [Fall(seen[i], -steps[i], np.nan) for i in np.flatnonzero(steps < 0)]
     elif steps.min(initial=0) < 0:

@@ -1,105 +1,29 @@
-"""Validated counts: one regular series for each region."""
+"""Validated counts: one regular series for each region.
+
+`series.py` describes a region's counts, population and sums over several periods, and
+`triangle.py` its report dates.
+"""
 
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Shaped
 
+from jaxepi.data.cleaning import Rules, clean
 from jaxepi.data.errors import InputError
-from jaxepi.data.history import History
 from jaxepi.data.notes import Repair
-from jaxepi.data.spacing import Dates, Spacing
+from jaxepi.data.series import Series as Series
+from jaxepi.data.series import population_in
+from jaxepi.data.spacing import Spacing
+from jaxepi.data.triangle import Triangle
 
 STREAMS = ("cases", "recoveries", "deaths", "occupancy", "admissions")
 """The kinds of count. Occupancy is a stock; the others are new events in each period."""
 
 SINGLE_REGION = "all"
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """One region on consecutive periods. Counts are floats, and NaN is an unobserved period.
-
-    Attributes:
-        earlier_totals: for each stream of events, the running total reached before the first
-            period. A stream with nothing earlier has no entry.
-        history: what `as_of` needs, where a later report changed an earlier count.
-    """
-
-    region: str
-    dates: Dates
-    spacing: Spacing
-    counts: Mapping[str, Float[np.ndarray, " period"]]
-    covariates: Mapping[str, Shaped[np.ndarray, " period"]] = field(default_factory=dict)
-    earlier_totals: Mapping[str, float] = field(default_factory=dict)
-    history: History | None = field(default=None, repr=False)
-
-    def __len__(self) -> int:
-        return len(self.dates)
-
-    @property
-    def cases(self) -> Float[np.ndarray, " period"]:
-        return self.counts["cases"]
-
-    def window(self, start: int = 0, stop: int | None = None) -> "Series":
-        """The periods `start` to `stop - 1`, by position."""
-        totals = {
-            name: self.earlier_totals.get(name, 0.0) + float(np.nansum(values[:start]))
-            for name, values in self.counts.items()
-            if name != "occupancy"
-        }
-        history = self.history
-        if history is not None:
-            skipped = len(self.dates[:start])
-            history = replace(history, offset=history.offset + skipped)
-        return replace(
-            self,
-            dates=self.dates[start:stop],
-            counts={name: values[start:stop] for name, values in self.counts.items()},
-            covariates={name: values[start:stop] for name, values in self.covariates.items()},
-            earlier_totals={name: total for name, total in totals.items() if total},
-            history=history,
-        )
-
-    def as_of(self, stop: int) -> "Series":
-        """The first `stop` periods, as they would have been read had the file ended there."""
-        past = self.window(0, stop)
-        if past.history is None:
-            return past
-        streams = [
-            stream
-            for stream in past.history.reported
-            if stream in past.counts and past.history.describes(stream, past.counts[stream])
-        ]
-        history, cleaned = past.history.until(streams, len(past))
-        counts = {name: one.counts[history.offset :] for name, one in cleaned.items()}
-        totals = {name: one.total_before(history.offset) for name, one in cleaned.items()}
-        totals = {**past.earlier_totals, **totals, "occupancy": 0.0}
-        return replace(
-            past,
-            counts={**past.counts, **counts},
-            earlier_totals={name: total for name, total in totals.items() if total},
-            history=history,
-        )
-
-    def first_event(self, streams: Iterable[str] = ("cases",)) -> int:
-        """The position of the first positive count in `streams`, or the length if there is none."""
-        positive = np.flatnonzero(np.any([self.counts[name] > 0 for name in streams], axis=0))
-        return int(positive[0]) if positive.size else len(self)
-
-    def future_dates(self, horizon: int) -> Dates:
-        """The `horizon` periods that follow the last one."""
-        return self.spacing.dates_from(self.dates[0], len(self) + horizon)[len(self) :]
-
-    def weekdays(self, horizon: int = 0) -> Shaped[np.ndarray, " period+horizon"]:
-        """Monday is 0. Numbered periods count from 0 at period 0."""
-        dates = np.concatenate([self.dates, self.future_dates(horizon)])
-        epoch_weekday = 0 if self.spacing.unit == "period" else 3
-        return (dates.astype(np.int64) + epoch_weekday) % 7
 
 
 class Counts(Mapping[str, Series]):
@@ -146,7 +70,21 @@ class Counts(Mapping[str, Series]):
                 raise InputError(f"Region {region!r} has a negative or infinite count.")
             covariates = {k: np.asarray(v) for k, v in columns.items() if k not in STREAMS}
             dates = spacing.dates_from(first, lengths.pop())
-            series.append(Series(region, dates, spacing, counts, covariates))
+            population = population_in(covariates)
+            series.append(Series(region, dates, spacing, counts, covariates, population=population))
+        return cls(series)
+
+    @classmethod
+    def from_triangles(
+        cls, regions: Mapping[str, Any], start: str | int = 1, spacing: Spacing | None = None
+    ) -> "Counts":
+        """Wrap each region's additions to its cases, `[period, delay]`, as of the last period."""
+        blank = {region: {"cases": np.zeros(len(table))} for region, table in regions.items()}
+        series = []
+        for region, one in cls.from_arrays(blank, start, spacing).items():
+            triangle = Triangle.from_additions(regions[region], one.dates, one.spacing)
+            counts = {"cases": clean(triangle.standing(), Rules()).counts}
+            series.append(replace(one, counts=counts, triangles={"cases": triangle}))
         return cls(series)
 
     def __getitem__(self, region: str) -> Series:
@@ -175,6 +113,15 @@ class Counts(Mapping[str, Series]):
         return tuple(next(iter(self.values())).counts)
 
     @property
+    def parts(self) -> list[Series]:
+        """The series that may be added up or pooled: those that are not a total of others."""
+        return [one for one in self.values() if not one.is_total] or list(self.values())
+
+    def total(self, stream: str = "cases") -> float:
+        """The sum of a stream over all periods and all `parts`."""
+        return float(sum(np.nansum(one.counts[stream]) for one in self.parts))
+
+    @property
     def digest(self) -> str:
         """SHA-256 of the clean values, whatever form and order the file had."""
         digest = hashlib.sha256()
@@ -185,7 +132,23 @@ class Counts(Mapping[str, Series]):
             for name, values in sorted({**series.counts, **series.covariates}.items()):
                 cells = ["" if cell is None else cell for cell in values.tolist()]
                 digest.update(repr((name, cells)).encode())
+            for name, spans in sorted(series.spans.items()):
+                digest.update(repr((name, spans.tolist())).encode())
+            for name, triangle in sorted(series.triangles.items()):
+                digest.update(repr((name, str(triangle.now))).encode())
+                for column in triangle.changes:
+                    digest.update(column.astype(float).tobytes())
         return digest.hexdigest()
+
+    def as_of(self, date: Any) -> "Counts":
+        """Every region as the file stood on `date`, without reading it again.
+
+        This is `Series.known_on` for each. Regions with nothing reported by then are left out.
+        """
+        past = [one for series in self.values() if len(one := series.known_on(date))]
+        if not past:
+            raise InputError(f"Nothing had been reported by {date}.")
+        return Counts(past, self.repairs, self.source)
 
     def select(self, regions: Iterable[str]) -> "Counts":
         """Only these regions, in this order."""

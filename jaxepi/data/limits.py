@@ -14,6 +14,8 @@ MAX_PERIODS = 40_000
 """From the first date to the last: 109 years of days."""
 MAX_GRID = 50_000_000
 """Periods summed over regions, with the gaps filled in."""
+MAX_TRIANGLE_CELLS = 25_000_000
+"""Periods times delays, in the array of one region's reporting triangle."""
 MAX_COUNT = 10**15
 """Below 2**53, so that every count is exact as a float."""
 MAX_HORIZON = 1000

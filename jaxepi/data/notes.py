@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 _LONGEST_QUOTE = 60
 
 
@@ -24,7 +26,7 @@ class Repair:
 WARNING_KINDS = frozenset(
     {
         "spike", "fractions", "looks_cumulative", "similar_regions", "mixed_spacing",
-        "uneven_sums", "text_covariate",
+        "uneven_sums", "text_covariate", "undated", "early_reports",
     }
 )  # fmt: skip
 
@@ -48,7 +50,7 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
 
 
-def listed(items: Sequence[object], most: int = 8) -> str:
+def listed(items: Sequence[object] | np.ndarray, most: int = 8) -> str:
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(str(item) for item in items[:most]) + more
 

@@ -50,6 +50,10 @@ class ReadOptions:
     delimiter: str | None = None
     sheet: str | int | None = None
     header_row: int | None = None
+    report_date: Names | None = None
+    snapshots: bool | None = None
+    as_of: Day | None = None
+    line_list: bool | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

@@ -39,6 +39,10 @@ def read(
     delimiter: str | None = None,
     sheet: str | int | None = None,
     header_row: int | None = None,
+    report_date: Names | None = None,
+    snapshots: bool | None = None,
+    as_of: Day | None = None,
+    line_list: bool | None = None,
 ) -> Counts:
     """Read reported counts into one regular series for each region.
 
@@ -73,6 +77,11 @@ def read(
         delimiter: that of a text file.
         sheet: a sheet's name, or its number from 1.
         header_row: the header's row number, from 1.
+        report_date: the column that says when each row became known. Counts are then additions,
+            and may be negative. Each `Series` has the latest counts, and its `triangles`.
+        snapshots: whether each count is the whole value as it stood on its report date.
+        as_of: read the file as it stood on this date. Without report dates, that is `end`.
+        line_list: whether there is a row for each case, so that the rows are counted.
     """
     options = dict(locals())
     return read_source(options.pop("source"), ReadOptions(**options)).counts

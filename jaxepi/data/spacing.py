@@ -47,6 +47,16 @@ class Spacing:
             return np.asarray(first) + offsets
         return np.asarray(first) + offsets * np.timedelta64(7 if self.unit == "week" else 1, "D")
 
+    def position(self, first: np.generic, dates: Any) -> Any:
+        """The period that holds each of `dates`, counted from the one that begins on `first`."""
+        days, start = (np.asarray(day).astype(np.int64) for day in (dates, first))
+        if self.unit == "month":
+            days, start = (
+                day.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+                for day in (days, start)
+            )
+        return (days - start) // (self.step * (7 if self.unit == "week" else 1))
+
 
 def last_days(months: Any) -> Any:
     """The last day of each of these `datetime64[M]`."""

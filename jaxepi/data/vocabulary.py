@@ -89,6 +89,13 @@ _MEASURE_WORDS = _TOTAL - {"total"} | _words(
     "temperature temp hospitalized hospitalised hospitalizados icu uci doses"
 )
 _ANY_COUNT = _words("value valor valeur wert valore count counts number n anzahl")
+_POPULATION = _words(
+    "population pop poblacion habitantes habitants inhabitants residents einwohner einwohnerzahl "
+    "bevolkerung bevoelkerung popolazione abitanti residenti populacao"
+)
+_POPULATION_FILLER = _JOINERS - {"per", "por"} | _words(
+    "total totale size data estimate estimated estimada est resident residente n number"
+)
 _KNOWN = _REGION_WORDS.union(
     *_STREAM_WORDS.values(), *_TIME_WORDS.values(), _COUNT_FILLER, _TIME_FILLER, _REGION_FILLER
 )
@@ -138,6 +145,13 @@ def role_of(header: str) -> str | None:
 def says_total(header: str) -> bool:
     words = _meaning(header)
     return bool(words & _TOTAL) and not words & _NEW
+
+
+@functools.lru_cache(maxsize=4096)
+def says_population(header: str) -> bool:
+    """As "population", "Población total", "popData2019" and "Einwohner" do."""
+    words = {word.rstrip("0123456789") for word in words_of(header)} - {""}
+    return bool(words & _POPULATION) and words <= _POPULATION | _POPULATION_FILLER
 
 
 def says_code(header: str) -> bool:

@@ -20,6 +20,7 @@ class Dataset:
     credit: str
     files: tuple[str, ...] = ()
     cumulative: bool = False
+    report_date: str | None = None
 
     @property
     def bundled(self) -> bool:
@@ -46,6 +47,13 @@ _CATALOGUE = (
         "flu_baltimore_1918",
         "Influenza onsets in Baltimore on 92 days",
         "Frost and Sydenstricker 1919, Public Health Reports, by way of EpiEstim 2.2-4",
+    ),
+    Dataset(
+        "salmonella_reports",
+        "Salmonella cases in Germany by week of onset and week of report, 2011 to 2013",
+        "Robert Koch Institute; Salmon et al. 2015, Biometrical Journal, by way of salmAllOnset in "
+        "surveillance 1.20.3",
+        report_date="report_week",
     ),
     _upstream(
         "spain_three_regions",
@@ -139,5 +147,7 @@ def load(name: str, **options: Any) -> Counts:
     Upstream files come from the folder that `JAXEPI_DATA_DIR` names. Without it they are
     downloaded once into the user's cache. Either way their SHA-256 is checked.
     """
-    counts = read(table(name), **{"cumulative": describe(name).cumulative, **options})
+    dataset = describe(name)
+    usual: dict[str, Any] = {"cumulative": dataset.cumulative, "report_date": dataset.report_date}
+    counts = read(table(name), **(usual | options))
     return Counts(counts.values(), counts.repairs, name)

@@ -93,7 +93,8 @@ def test_bundled_examples_need_no_download(cli, bundled):
     names = [name for name in datasets.names() if datasets.describe(name).bundled]
     assert sorted(names) == sorted(path.stem for path in bundled.glob("*.csv"))
     for name in names:
-        assert datasets.load(name).digest == read(bundled / f"{name}.csv").digest
+        counts = read(bundled / f"{name}.csv", report_date=datasets.describe(name).report_date)
+        assert datasets.load(name).digest == counts.digest
         assert cli("datasets", name, "--out", "copy.csv").status == 0
         assert read("copy.csv").digest == datasets.load(name).digest
 

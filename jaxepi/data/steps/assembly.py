@@ -9,6 +9,7 @@ from jaxepi.data.errors import InputError
 from jaxepi.data.history import History
 from jaxepi.data.notes import Repair, counted, quoted
 from jaxepi.data.options import ReadOptions
+from jaxepi.data.series import population_in
 from jaxepi.data.spacing import Spacing
 from jaxepi.data.steps.findings import describe
 from jaxepi.data.steps.rows import Rows
@@ -50,7 +51,7 @@ def assemble(
         counts, earlier, dependent = {}, {}, {}
         for stream, (values, troubled) in plain.items():
             own, rule = values[start:stop], rules[stream]
-            looks_ahead = rule.cumulative or rule.spikes == "mask"
+            looks_ahead = rule.cumulative or rule.spikes == "mask" or bool(options.report_date)
             if troubled[index] or masked:
                 cleaned = clean(reported[stream][start:stop], rule, masked)
                 notes += describe(region, stream, dates[start:stop], first, cleaned, rule)
@@ -69,8 +70,11 @@ def assemble(
             history = History(originals, rules, dependent, masked, first)
         window = slice(start + first, stop)
         own_covariates = {name: values[window] for name, values in covariates.items()}
+        population = population_in(own_covariates)
         result.append(
-            Series(region, dates[window], spacing, counts, own_covariates, earlier, history)
+            Series(
+                region, dates[window], spacing, counts, own_covariates, earlier, history, population
+            )
         )
     return result
 

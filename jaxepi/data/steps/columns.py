@@ -7,7 +7,7 @@ from jaxepi.data.cells.kinds import main_kind
 from jaxepi.data.counts import STREAMS
 from jaxepi.data.errors import InputError
 from jaxepi.data.notes import named, quoted
-from jaxepi.data.options import Names, ReadOptions, split_names
+from jaxepi.data.options import Names, ReadOptions, flag, split_names
 from jaxepi.data.tables.table import Table
 from jaxepi.data.vocabulary import role_of, says_code, says_total
 
@@ -36,12 +36,12 @@ def _single(table: Table, candidates: list[str], option: str) -> str:
 
 def _free(table: Table, options: ReadOptions) -> list[str]:
     """The headers that no option has claimed."""
-    given = {role: getattr(options, role) for role in ("date", "region", *STREAMS)}
+    given = {role: getattr(options, role) for role in ("date", "report_date", "region", *STREAMS)}
     claimed = {
         name
         for role, names in given.items()
         if names is not None
-        for name in chosen_columns(table, names, f"--{role}")
+        for name in chosen_columns(table, names, flag(role))
     }
     return [name for name in table.columns if name not in claimed]
 

@@ -18,7 +18,13 @@ _SPARSEST = 10
 
 
 def sort_rows(rows: Rows) -> Rows:
-    """By region, then by day."""
+    """By region, then by day, then by report."""
+    if rows.has_reports:
+        keys = [
+            rows.region,
+            *(np.unique(d, return_inverse=True)[1] for d in (rows.day, rows.report)),
+        ]
+        return rows.take(np.argsort(np.ravel_multi_index(keys, [k.max() + 1 for k in keys])))
     if np.all(rows.day[1:] >= rows.day[:-1]):
         # NumPy sorts 16-bit keys by radix, in linear time.
         region = rows.region.astype(np.min_scalar_type(len(rows.names)))

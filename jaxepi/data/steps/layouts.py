@@ -1,6 +1,6 @@
 """Bring long and wide tables to one shape: a row for each region and period."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -13,13 +13,21 @@ from jaxepi.data.counts import STREAMS
 from jaxepi.data.errors import InputError
 from jaxepi.data.notes import Repair, counted, named, quoted
 from jaxepi.data.options import ReadOptions
-from jaxepi.data.steps.columns import date_columns, region_columns, stream_columns
+from jaxepi.data.steps.columns import chosen_columns, date_columns, region_columns, stream_columns
 from jaxepi.data.steps.stray_rows import dated_rows, drop_rows, refuse_ragged
 from jaxepi.data.tables.table import Column, Table
-from jaxepi.data.vocabulary import is_total, may_be_cases, opens_footnote, role_of, says_measure
+from jaxepi.data.vocabulary import (
+    is_total,
+    may_be_cases,
+    opens_footnote,
+    role_of,
+    says_measure,
+    says_population,
+)
 
 HEADERS, CELLS = "(the headers)", "(the cells)"
 """The two columns that stacking a wide table makes."""
+LINE_LIST = "line list, a row for each case"
 
 
 @dataclass(frozen=True)
@@ -31,10 +39,11 @@ class LongTable:
     dates: list[str]
     regions: list[str]
     streams: dict[str, list[str]]
+    reports: list[str] = field(default_factory=list)
 
     @property
     def covariates(self) -> list[str]:
-        used = {*self.dates, *self.regions}.union(*self.streams.values())
+        used = {*self.dates, *self.reports, *self.regions}.union(*self.streams.values())
         return [n for n, column in self.table.columns.items() if column.titled and n not in used]
 
 
@@ -50,15 +59,23 @@ def to_long(table: Table, options: ReadOptions, notes: list[Repair]) -> LongTabl
             f"No column of dates was found. Name it with --date: {named(table.columns, 40)}."
         )
     streams = stream_columns(table, options)
+    reports = chosen_columns(table, options.report_date or "", "--report-date")
+    numeric = [n for n in _numeric_columns(table, dates, options) if n not in reports]
+    if options.line_list or (reports and not streams and not numeric):
+        regions = region_columns(table, options, dates)
+        used = {*dates, *reports, *regions, *filter(says_population, table.columns)}
+        table = replace(table, columns={n: c for n, c in table.columns.items() if n in used})
+        return LongTable(table, LINE_LIST, dates, regions, {}, reports)
     if not streams or options.layout == "wide":
         if options.layout == "wide" and any(getattr(options, s) for s in STREAMS):
             raise InputError("A wide table holds one kind of count. Name it with --wide-counts.")
-        numeric = _numeric_columns(table, dates, options)
         if options.layout == "wide" or _are_regions(table, numeric, options):
             return _from_region_columns(table, dates, numeric, options, notes)
         streams = {"cases": [_only_count(table, numeric, notes)]}
-    table = dated_rows(table, dates, [name for names in streams.values() for name in names], notes)
-    return LongTable(table, "long", dates, region_columns(table, options, dates), streams)
+    for names in filter(None, (dates, reports)):
+        table = dated_rows(table, names, [name for own in streams.values() for name in own], notes)
+    regions = region_columns(table, options, [*dates, *reports])
+    return LongTable(table, "long", dates, regions, streams, reports)
 
 
 def _date_headers(table: Table, options: ReadOptions, kind: str) -> list[str]:

@@ -16,16 +16,9 @@ Starts = Int[np.ndarray, " group"]
 _FIRST_IN_1970 = {"Sunday": 3, "Monday": 4}
 
 
-def group_starts(rows: Rows) -> Starts:
-    """Where the region or the day changes, in sorted rows."""
-    changed = np.ones(len(rows), bool)
-    changed[1:] = (rows.region[1:] != rows.region[:-1]) | (rows.day[1:] != rows.day[:-1])
-    return np.flatnonzero(changed)
-
-
 def merge_duplicates(rows: Rows, options: ReadOptions, notes: list[Repair]) -> Rows:
     """Leave one row for each region and day, in sorted rows."""
-    starts = group_starts(rows)
+    starts = rows.day_starts(by_report=True)
     if len(starts) == len(rows):
         return rows
     sizes = np.diff(starts, append=len(rows))
@@ -118,7 +111,7 @@ def days_to_weeks(grid: Rows, options: ReadOptions, notes: list[Repair]) -> Rows
     weekday = "Sunday" if grid.calendar.week_system == "mmwr" else "Monday"
     into_week = (grid.day - _FIRST_IN_1970[weekday]) % 7
     days = replace(grid, day=grid.day - into_week)
-    starts = group_starts(days)
+    starts = days.day_starts()
     ends = np.append(starts[1:], len(days)) - 1
     last_value = (*options.cumulative_streams, "occupancy")
     counts = {

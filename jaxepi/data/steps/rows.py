@@ -1,7 +1,7 @@
 """Typed rows: a region, a day, counts and covariates, in no particular order."""
 
 import unicodedata
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import cast
 
 import numpy as np
@@ -32,6 +32,8 @@ class Rows:
     Attributes:
         region: positions in `names`.
         number: the row's number in the source.
+        report: the day on which each row became known. It is empty without report dates.
+        is_tally: whether each count is a number of rows of a line list.
     """
 
     names: list[str]
@@ -41,9 +43,19 @@ class Rows:
     number: Int[np.ndarray, " row"]
     counts: dict[str, Float[np.ndarray, " row"]]
     covariates: dict[str, np.ndarray]
+    report: Int[np.ndarray, " row"] = field(default_factory=lambda: np.zeros(0, np.int64))
+    is_tally: bool = False
 
     def __len__(self) -> int:
         return len(self.day)
+
+    @property
+    def has_reports(self) -> bool:
+        return len(self.report) > 0
+
+    def weights(self) -> np.ndarray:
+        """How many rows of the source each stands for."""
+        return next(iter(self.counts.values())) if self.is_tally else np.ones(len(self))
 
     def take(self, rows: np.ndarray) -> "Rows":
         return replace(
@@ -51,6 +63,7 @@ class Rows:
             region=self.region[rows],
             day=self.day[rows],
             number=self.number[rows],
+            report=self.report[rows] if self.has_reports else self.report,
             counts={name: values[rows] for name, values in self.counts.items()},
             covariates={name: values[rows] for name, values in self.covariates.items()},
         )
@@ -59,14 +72,26 @@ class Rows:
         """Where each region begins, once the rows are sorted by region."""
         return np.append(0, np.flatnonzero(self.region[1:] != self.region[:-1]) + 1)
 
+    def day_starts(self, by_report: bool = False) -> Int[np.ndarray, " group"]:
+        """Where the region or the day changes in sorted rows, or the report if asked."""
+        changed = np.ones(len(self), bool)
+        changed[1:] = (self.region[1:] != self.region[:-1]) | (self.day[1:] != self.day[:-1])
+        if by_report and self.has_reports:
+            changed[1:] |= self.report[1:] != self.report[:-1]
+        return np.flatnonzero(changed)
+
 
 def typed_rows(long: LongTable, options: ReadOptions, notes: list[Repair]) -> Rows:
     table = long.table
     day, calendar = np.zeros(len(table), np.int64), Calendar()
     if long.dates:
-        column = date_column(table, long.dates)
-        forms = [cast(Form, parse_form(text)) for text in column.values.to_pylist()]
-        day, calendar = read_dates(table, column, forms, options, notes)
+        day, calendar = _days(table, long.dates, options, notes)
+    report = day[:0]
+    if long.reports:
+        alike = replace(options, date_order=calendar.order)  # type: ignore[arg-type]
+        report, theirs = _days(table, long.reports, alike, notes)
+        if theirs.dated != calendar.dated:
+            raise InputError("One of --date and --report-date holds dates, and the other numbers.")
     names, region = _regions(table, long.regions, notes)
     reader = NumberReader(table, options.decimal, notes)
     counts = {
@@ -79,7 +104,15 @@ def typed_rows(long: LongTable, options: ReadOptions, notes: list[Repair]) -> Ro
         numbers = reader.measurements(column)
         name = f"file_{name}" if name in ("region", "date", *STREAMS) else name
         covariates[name] = _text_cells(table, column) if numbers is None else numbers
-    return Rows(names, calendar, region, day, table.rows, counts, covariates)
+    return Rows(names, calendar, region, day, table.rows, counts, covariates, report)
+
+
+def _days(
+    table: Table, names: list[str], options: ReadOptions, notes: list[Repair]
+) -> tuple[np.ndarray, Calendar]:
+    column = date_column(table, names)
+    forms = [cast(Form, parse_form(text)) for text in column.values.to_pylist()]
+    return read_dates(table, column, forms, options, notes)
 
 
 def _sum(parts: list[np.ndarray], options: ReadOptions) -> np.ndarray:
