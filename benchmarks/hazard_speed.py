@@ -12,7 +12,7 @@ from jaxepi.hazard.fitting import plan_fits, select
 from jaxepi.hazard.simulation import epidemic_ward
 from jaxepi.hazard.stay import fit_stays
 from jaxepi.hazard.ward import prepare_ward
-from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.programs import compiled
 
 
 def medians(fit, days):

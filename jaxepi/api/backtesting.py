@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from contextlib import closing
 from typing import Any, Literal
 
-from jaxepi.api.arguments import as_counts, as_evidence, check_evidence, task_for
+from jaxepi.api.arguments import as_counts, as_evidence, check_evidence
 from jaxepi.api.fitting import describe_run
-from jaxepi.batch import Resources, run_tasks
+from jaxepi.batch import Resources, Task, run_tasks
 from jaxepi.batch.runner import on_own_device
 from jaxepi.data import Counts, InputError
 from jaxepi.data.limits import MAX_HORIZON
@@ -67,12 +67,15 @@ def backtest(
     with on_own_device(resources):
         model.check(counts, options)
 
-    tasks = [task_for(model, counts[region].as_of(stop), options) for region, stop in chosen]
+    known = [counts[region].as_of(stop) for region, stop in chosen]
+    tasks = [Task(model, series, options, origin=series.dates[-1]) for series in known]
     fits = {}
     with closing(run_tasks(tasks, resources)) as finished:
         for index, fit in finished:
             # Draws and curves of thousands of origins would fill the memory, and are not scored.
-            fits[index] = RegionFit(fit.concerns, fit.notes, fit.stopped, forecast=fit.forecast)
+            fits[index] = RegionFit(
+                fit.concerns, fit.notes, fit.stopped, forecast=fit.forecast, findings=fit.findings
+            )
             if progress is not None:
                 progress(tasks[index].series.region, fit)
 

@@ -11,16 +11,18 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
-from jaxepi.api.arguments import as_counts, as_evidence, check_evidence, task_for
+from jaxepi.api.arguments import as_counts, as_evidence, check_evidence
 from jaxepi.api.result import Result, load
-from jaxepi.batch import Resources, run_tasks
-from jaxepi.batch.runner import on_own_device
+from jaxepi.batch import Resources, Task
+from jaxepi.batch.runner import on_own_device, run_cohorts
+from jaxepi.batch.task import Fitted
 from jaxepi.data import Counts, InputError
 from jaxepi.inference import AbstractModel, Evidence, FitOptions
 from jaxepi.pooling import JointFit
 from jaxepi.results import RegionFit
-from jaxepi.results.checkpoint import Checkpoint
+from jaxepi.results.checkpoint import Checkpoint, record_of
 from jaxepi.results.folder import describe_input
+from jaxepi.results.rows import Rows
 from jaxepi.results.tables import gather
 from jaxepi.results.writing import FORMAT_VERSION
 
@@ -64,8 +66,8 @@ def fit(
             from one distribution. `method` then chooses a fast approximation or NUTS.
         pooled: the parameters to pool. By default, the model chooses.
         device: where to compute. By default, a GPU if JAX has one.
-        vectorise: whether to stack regions, starts and chains over all devices. By default, on a
-            GPU or on several devices.
+        vectorise: whether every program runs regions, starts and chains side by side. By default,
+            on a GPU.
         executor, workers, scheduler: at most one of a Dask client, a number of local Dask
             processes to start, and the address of a Dask scheduler.
         timeout: seconds after which a region is given up as failed.
@@ -111,19 +113,23 @@ def fit(
             report(region, outcome)
 
         if joint is None:
-            outcomes = _separately(model, counts, options, resources, set(fits))
+            cohorts = _separately(model, counts, options, resources, set(fits))
         else:
-            outcomes = joint.outcomes(resources, set(fits))
-        for region, outcome in stack.enter_context(closing(outcomes)):
-            fits[region] = outcome
-            if saved is not None:
-                saved.add(region, outcome)
-            report(region, outcome)
+            cohorts = _one_by_one(joint.outcomes(resources, set(fits)))
+        rows: list[Rows] = []
+        for regions, fitted in stack.enter_context(closing(cohorts)):
+            rows += filter(None, [fitted.rows])
+            for region, outcome, record in zip(regions, fitted.fits, fitted.records, strict=True):
+                if region not in fits:
+                    fits[region] = outcome
+                    if saved is not None:
+                        saved.add(record)
+                    report(region, outcome)
 
         run["timings"] = {"fit_seconds": round(time.perf_counter() - started, 3)}
         across_regions = model.across_regions({region: fits[region] for region in counts}, counts)
         across_regions |= joint.tables(fits) if joint else {}
-    return Result(**vars(gather(fits, counts, run, across_regions)), model=model)
+    return Result(**vars(gather(fits, counts, run, across_regions, rows)), model=model)
 
 
 def _separately(
@@ -132,13 +138,21 @@ def _separately(
     options: FitOptions,
     resources: Resources,
     done: Container[str],
-) -> Generator[tuple[str, RegionFit], None, None]:
-    tasks = [
-        task_for(model, series, options) for region, series in counts.items() if region not in done
-    ]
-    with closing(run_tasks(tasks, resources)) as outcomes:
-        for index, outcome in outcomes:
-            yield tasks[index].series.region, outcome
+) -> Generator[tuple[list[str], Fitted], None, None]:
+    """Each cohort's regions and what it gave. Those of a joint model need each other again."""
+    pending = [series for region, series in counts.items() if model.joint or region not in done]
+    tasks = [Task(model, series, options) for series in pending]
+    with closing(run_cohorts(tasks, resources, tabulate=True)) as cohorts:
+        for positions, fitted in cohorts:
+            yield [pending[position].region for position in positions], fitted
+
+
+def _one_by_one(
+    outcomes: Generator[tuple[str, RegionFit], None, None],
+) -> Generator[tuple[list[str], Fitted], None, None]:
+    with closing(outcomes):
+        for region, outcome in outcomes:
+            yield [region], Fitted([outcome], None, [record_of(region, outcome)])
 
 
 def describe_run(model: AbstractModel, counts: Counts, options: FitOptions) -> dict[str, Any]:

@@ -4,21 +4,13 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-import jaxepi
 from jaxepi.api.arguments import check_evidence
 from jaxepi.data import Counts, InputError, method_support
 from jaxepi.inference import AbstractLikelihoodModel, AbstractModel, FitOptions
+from jaxepi.registry import METHODS
 from jaxepi.report.phrases import periods_in_words
 from jaxepi.scoring.origins import default_horizon
 
-_MODELS = {
-    "inar": "HiddenINAR",
-    "nmixture": "NMixture",
-    "delays": "ReportingDelays",
-    "growth": "Richards",
-    "reproduction": "Reproduction",
-    "hazard": "HospitalStay",
-}
 _NOT_CHOSEN = "was not among the methods asked for."
 
 
@@ -58,7 +50,7 @@ def plan_analysis(
     if paper and obstacles["growth"] is None:
         obstacles["growth"] = "needs a population for the paper's conventions: run `jaxepi growth`."
     jobs, left_out = {}, {}
-    for name in _MODELS:
+    for name in METHODS:
         obstacle = obstacles[name] if chosen is None or name in chosen else _NOT_CHOSEN
         if obstacle is None:
             model = _model(name, counts, generation_time, paper)
@@ -88,13 +80,13 @@ def _chosen(methods: str | Iterable[str] | None) -> list[str] | None:
     if methods is None:
         return None
     names = [name.strip() for name in (methods.split(",") if isinstance(methods, str) else methods)]
-    if unknown := [name for name in names or [""] if name not in _MODELS]:
-        raise InputError(f"No method is called {unknown[0]!r}. Choose from {', '.join(_MODELS)}.")
+    if unknown := [name for name in names or [""] if name not in METHODS]:
+        raise InputError(f"No method is called {unknown[0]!r}. Choose from {', '.join(METHODS)}.")
     return names
 
 
 def _model(name: str, counts: Counts, generation_time: Any, paper: bool) -> AbstractModel:
-    kind = getattr(jaxepi, _MODELS[name])
+    kind = METHODS[name].model_class()
     build = kind.paper if paper else kind
     if name == "reproduction":
         return build(generation_time, window=4 if (counts.spacing.days or 1) >= 7 else 7)

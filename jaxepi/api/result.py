@@ -1,6 +1,5 @@
 """The one result type."""
 
-import importlib
 import os
 import warnings
 from dataclasses import dataclass
@@ -13,7 +12,8 @@ import pandas as pd
 from jaxepi.api.reporting import page_or_apology
 from jaxepi.data import InputError
 from jaxepi.data.limits import MAX_HORIZON
-from jaxepi.results import RegionFailed, RegionSkipped, ResultTables
+from jaxepi.registry import method_of
+from jaxepi.results import ResultTables
 from jaxepi.results.analysis_folder import analysed_methods
 from jaxepi.results.folder import read_folder, write_folder
 from jaxepi.results.tables import forecast_table
@@ -22,15 +22,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from jaxepi.inference import AbstractModel
-
-_BUILT_IN = {
-    "HiddenINAR": "inar",
-    "NMixture": "nmixture",
-    "ReportingDelays": "delays",
-    "Richards": "growth",
-    "Reproduction": "growth",
-    "HospitalStay": "hazard",
-}
 
 
 @dataclass(repr=False, eq=False)
@@ -53,6 +44,7 @@ class Result(ResultTables):
         """Forecast quantiles for `horizon` periods. `save` writes the latest forecast."""
         import jax
 
+        from jaxepi.inference.model import forecast_regions
         from jaxepi.inference.options import check_whole
 
         check_whole("horizon", horizon, 1, MAX_HORIZON)
@@ -61,16 +53,15 @@ class Result(ResultTables):
         self.model = self.model or _rebuild(self.run["model"])
         if not self.model.can_forecast:
             raise InputError(f"{type(self.model).__name__} does not forecast.")
+        regions, states = [self.counts[name] for name in self.states], list(self.states.values())
+        with jax.enable_x64(True):
+            found = forecast_regions(self.model, regions, states, horizon, self.run["seed"])
         quantiles = {}
-        for region, state in self.states.items():
-            try:
-                with jax.enable_x64(True):
-                    series = self.counts[region]
-                    quantiles[region] = self.model.forecast(
-                        series, state, horizon, self.run["seed"]
-                    )
-            except (RegionSkipped, RegionFailed) as reason:
-                warnings.warn(f"No forecast for {region}: {reason}", stacklevel=2)
+        for region, forecast in zip(self.states, found, strict=True):
+            if isinstance(forecast, Exception):
+                warnings.warn(f"No forecast for {region}: {forecast}", stacklevel=2)
+            else:
+                quantiles[region] = forecast
         self.forecasts = forecast_table(quantiles, self.counts)
         return self.forecasts
 
@@ -123,9 +114,9 @@ def load(folder: str | os.PathLike[str], *, model: "AbstractModel | None" = None
 def _rebuild(saved: dict[str, Any]) -> "AbstractModel":
     name, settings = saved["name"], saved["settings"]
     remedy = "Pass the model that was fitted: jaxepi.load(folder, model=...)."
-    if not saved["built_in"] or name not in _BUILT_IN:
+    if (method := method_of(saved)) is None:
         raise InputError(f"A new forecast needs the code of {name}. {remedy}")
-    kind = getattr(importlib.import_module(f"jaxepi.{_BUILT_IN[name]}"), name)
+    kind = method.model_class()
     if any(settings.get(field) not in (None, "1") for field in kind.formula_fields):
         raise InputError(f"Formulas are never run from a saved result. {remedy}")
     return kind(**{key: _frozen(value) for key, value in settings.items()})

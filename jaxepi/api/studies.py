@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpyro.distributions import Distribution
 
-from jaxepi.api.arguments import as_counts, as_evidence, check_evidence, task_for
+from jaxepi.api.arguments import as_counts, as_evidence, check_evidence
 from jaxepi.batch import Resources, Task, run_tasks
 from jaxepi.data import Counts, InputError
 from jaxepi.inference import Evidence, FitOptions
@@ -97,11 +97,8 @@ def prior_sensitivity(
         for region in counts
         for name, prior in changes
     ]
-    tasks = [
-        task_for(EstimatesOnly(variant), series, options)
-        for series in counts.values()
-        for variant in variants
-    ]
+    models = list(map(EstimatesOnly, variants))
+    tasks = [Task(one, series, options) for series in counts.values() for one in models]
     return _estimate_rows(labels, _run(tasks, resources))
 
 
@@ -129,7 +126,8 @@ def simulation_study(
     options = FitOptions(method, seed, 0, chains, warmup, samples, as_evidence(evidence))
     process = model.likelihood if model.likelihood.startswith("cohort") else "cohort"
     counts = _checked([model], simulate_counts(truth, periods, replicates, seed, process), options)
-    tasks = [task_for(EstimatesOnly(model), series, options) for series in counts.values()]
+    estimator = EstimatesOnly(model)
+    tasks = [Task(estimator, series, options) for series in counts.values()]
     labels = [{"replicate": number + 1} for number in range(replicates)]
     estimates, rows = _estimate_rows(labels, _run(tasks, resources)), []
     for name, value in truth._asdict().items():

@@ -11,11 +11,12 @@ from jaxepi.batch.resources import Resources
 from jaxepi.data import InputError
 
 _CPU_MEMORY = 2**30
-"""Bytes for one vectorised chunk on all CPU devices together. A larger chunk is no faster."""
-_GPU_SHARE = 0.5
-_TASKS_PER_CPU_DEVICE = 16
-_TASKS_PER_GPU = 128
-_MOST_TASKS = 1024
+"""Bytes for one call on a CPU. A wider call is no faster."""
+_GPU_SHARE = 0.25
+"""Of a GPU's memory, for each of the cohorts that take turns on it."""
+_COHORTS_PER_GPU = 2
+_GPU_LANES, _CPU_LANES = 1024, 4
+_GPU_COHORT_SCALE = 8
 
 
 def usable_cores() -> int:
@@ -27,7 +28,7 @@ def usable_cores() -> int:
 
 @dataclass(frozen=True)
 class Placement:
-    """The devices that a batch uses in this process, and whether it stacks calls over them."""
+    """The devices that a batch uses in this process, and whether every program runs in lanes."""
 
     devices: tuple[Any, ...]
     vectorised: bool
@@ -36,19 +37,30 @@ class Placement:
     def on_cpu(self) -> bool:
         return self.devices[0].platform == "cpu"
 
+    def places(self, cores: int) -> list[Any]:
+        """The device of each cohort that can run at once.
+
+        A GPU has two, so that it computes for one while the host works for the other.
+        """
+        each = -(-cores // len(self.devices)) if self.on_cpu else _COHORTS_PER_GPU
+        return list(self.devices) * each
+
     @property
-    def tasks_at_once(self) -> int:
-        """How many tasks it takes to keep the devices supplied with calls to stack."""
+    def lanes(self) -> int:
+        """The fewest lanes that a program runs side by side."""
         if not self.vectorised:
             return 1
-        each = _TASKS_PER_CPU_DEVICE if self.on_cpu else _TASKS_PER_GPU
-        return min(each * len(self.devices), _MOST_TASKS)
+        return _CPU_LANES if self.on_cpu else _GPU_LANES
+
+    @property
+    def cohort_scale(self) -> int:
+        return 1 if self.on_cpu else _GPU_COHORT_SCALE
 
     @property
     def memory(self) -> float:
-        """The bytes that one chunk may take on each device."""
+        """The bytes that one call may take."""
         limit = min((device.memory_stats() or {}).get("bytes_limit", 0) for device in self.devices)
-        return _CPU_MEMORY / len(self.devices) if self.on_cpu or not limit else _GPU_SHARE * limit
+        return _CPU_MEMORY if self.on_cpu or not limit else _GPU_SHARE * limit
 
 
 def computing_on(device: Any) -> AbstractContextManager[Any]:
@@ -76,5 +88,5 @@ def place(resources: Resources) -> Placement:
             "JAX finds no GPU. With an NVIDIA card, install the driver and run "
             "`pip install '.[cuda]'` in the jaxepi checkout; otherwise use --device cpu."
         ) from error
-    by_default = len(devices) > 1 or devices[0].platform != "cpu"
+    by_default = devices[0].platform != "cpu"
     return Placement(devices, by_default if resources.vectorise is None else resources.vectorise)

@@ -1,70 +1,125 @@
-"""Run tasks in the threads of this process."""
+"""Run cohorts in this process: one on each core or device, which lend themselves out when idle."""
 
 import itertools
 import queue
 import threading
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
-from dataclasses import dataclass
+from contextlib import closing, suppress
 from typing import Any, TypeVar
 
-from jaxepi.batch.backends import AbstractBackend, Calls, Threaded
-from jaxepi.batch.coalescing import Coalescing
 from jaxepi.batch.devices import Placement, computing_on
-from jaxepi.batch.task import Task, Watch, run_task
-from jaxepi.numerics.dispatch import Compiled, Dispatcher, dispatching
-from jaxepi.results import RegionFit
+from jaxepi.batch.task import Cohort, Fitted, Watch, run_cohort
+from jaxepi.numerics.machine import Machine, running_on
 
-Outcomes = Generator[tuple[int, RegionFit], None, None]
+Outcomes = Generator[tuple[int, Fitted], None, None]
 _Item = TypeVar("_Item")
 
 
-def local_backend(placement: Placement, tasks: int, cores: int) -> AbstractBackend:
-    if placement.vectorised:
-        return Coalescing(placement, tasks)
-    return Threaded(placement.devices[0], cores, tasks)
+class Places:
+    """The cores or devices of one batch. Threads suffice: a running program frees the interpreter.
+
+    Attributes:
+        free: the device of each place that nothing is using.
+        waiting: the cohorts that have not started. Places are lent out only once there are none.
+    """
+
+    def __init__(self, placement: Placement, cores: int, waiting: int) -> None:
+        self.placement, self.waiting = placement, waiting
+        self.free = deque(placement.places(cores))
+        self.size = len(self.free)
+        self.helpers = ThreadPoolExecutor(self.size, "jaxepi-call")
+        self._lock = threading.Lock()
+
+    def start(self) -> Any:
+        """The device for a cohort that starts now."""
+        with self._lock:
+            self.waiting -= 1
+            return self.free.popleft()
+
+    def borrow(self) -> Any:
+        """The device of an idle place, or None."""
+        with self._lock:
+            return self.free.popleft() if self.free and not self.waiting else None
+
+    def machine(self, device: Any, watch: Watch) -> Machine:
+        return _Place(self, device, watch)
 
 
-def alike_together(tasks: Sequence[Task]) -> list[int]:
-    """Positions in an order that makes neighbours likely to have the same padded shapes."""
+class _Place(Machine):
+    """One cohort's core or device."""
 
-    def size(index: int) -> tuple[int, float]:
-        series = tasks[index].series
-        streams = series.counts.values()
-        return len(series), max(values[values > 0].max(initial=0) for values in streams)
+    def __init__(self, places: Places, device: Any, watch: Watch) -> None:
+        self._places, self._watch, self.device = places, watch, device
+        self.lanes, self.memory = places.placement.lanes, places.placement.memory
 
-    return sorted(range(len(tasks)), key=size)
+    def idle(self) -> int:
+        return 1 if self._places.waiting else 1 + len(self._places.free)
+
+    def run(self, program: Any, calls: Sequence[tuple[Any, ...]]) -> list[Any]:
+        pending, outputs, helpers = deque(enumerate(calls)), {}, []
+
+        def run_next(device: Any) -> None:
+            self._watch.check()
+            try:
+                position, arguments = pending.popleft()
+            except IndexError:
+                return
+            outputs[position] = program.run_on(device, arguments, self.memory)
+
+        def help_out(device: Any) -> None:
+            try:
+                while pending:
+                    run_next(device)
+            finally:
+                self._places.free.append(device)
+
+        try:
+            while pending:
+                while len(pending) > len(helpers) + 1 and (device := self._places.borrow()):
+                    helpers.append(self._places.helpers.submit(help_out, device))
+                run_next(self.device)
+        finally:
+            pending.clear()
+        for helper in helpers:
+            helper.result()
+        return [outputs[position] for position in range(len(calls))]
+
+    def meanwhile(self, work: Callable[[], Any]) -> None:
+        if self._places.size > 1:
+            with suppress(RuntimeError):  # The batch has ended.
+                self._places.helpers.submit(work)
 
 
-def run_in_threads(
-    tasks: Sequence[Task], backend: AbstractBackend, timeout: float | None
-) -> Outcomes:
-    """Yield each task's position and outcome, and close `backend`.
+def run_in_threads(cohorts: Sequence[Cohort], places: Places, timeout: float | None) -> Outcomes:
+    """Yield each cohort's position and what it gave.
 
-    Leaving early returns at once. The running tasks then end at their next compiled call.
+    Leaving early returns at once. The running cohorts then end at their next compiled call.
     """
     ended = threading.Event()
-    pool = ThreadPoolExecutor(backend.threads, "jaxepi-task")
+    pool = ThreadPoolExecutor(places.size, "jaxepi-cohort")
 
-    def work(task: Task) -> RegionFit:
-        watch = Watch(ended, timeout)
-        watch.check()
-        with computing_on(backend.device), dispatching(_Watched(backend, watch)):
-            return run_task(task)
+    def work(cohort: Cohort) -> Fitted:
+        watch, device = Watch(ended, timeout), places.start()
+        try:
+            watch.check()
+            machine = places.machine(device, watch)
+            with computing_on(places.placement.devices[0]), running_on(machine):
+                return run_cohort(cohort, watch.restart)
+        finally:
+            places.free.append(device)
 
-    order = alike_together(tasks) if isinstance(backend, Coalescing) else range(len(tasks))
     finished = as_finished(
-        order, lambda i: pool.submit(work, tasks[i]), lambda: 4 * backend.threads
+        range(len(cohorts)), lambda i: pool.submit(work, cohorts[i]), lambda: 4 * places.size
     )
     try:
         with closing(finished):
             for index, future in finished:
-                backend.task_finished()
                 yield index, future.result()
     finally:
         ended.set()
-        backend.close()
+        places.helpers.shutdown(wait=False)
         pool.shutdown(wait=False)
 
 
@@ -99,12 +154,3 @@ def as_finished(
     finally:
         for future in running:
             future.cancel()
-
-
-@dataclass
-class _Watched(Dispatcher):
-    backend: AbstractBackend
-    watch: Watch
-
-    def run(self, program: Compiled[..., Any], calls: Calls) -> list[Any]:
-        return self.backend.run(program, calls, self.watch)

@@ -15,12 +15,12 @@ class Resources:
 
     Attributes:
         device: the kind of device. None takes JAX's default, which is a GPU if there is one.
-        vectorise: whether calls are stacked and sharded over the devices. None does so on a GPU
-            or on several devices, and uses a thread for each core on one CPU device.
+        vectorise: whether every program runs many lanes side by side. None does so on a GPU. On a
+            CPU each program then takes the width that suits a core, which is often one lane.
         executor: a `dask.distributed.Client`, which is left open.
         workers: start a Dask cluster of this many processes on loopback, for this batch only.
         scheduler: the address of a running Dask scheduler.
-        timeout: seconds after which a task is given up as failed.
+        timeout: seconds after which a region is given up as failed.
     """
 
     device: Device | None = None

@@ -1,7 +1,7 @@
 """The one batch runner: independent fits on all cores, devices or workers."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Generator, Sequence
+from contextlib import AbstractContextManager, closing
 from typing import Any
 
 import jax
@@ -9,26 +9,42 @@ import jax
 from jaxepi.batch.cluster import run_on_cluster
 from jaxepi.batch.connection import connected
 from jaxepi.batch.devices import computing_on, place, usable_cores
-from jaxepi.batch.local import Outcomes, local_backend, run_in_threads
+from jaxepi.batch.grouping import form_cohorts
+from jaxepi.batch.local import Places, run_in_threads
 from jaxepi.batch.resources import Resources
-from jaxepi.batch.task import Task
+from jaxepi.batch.task import Fitted, Task
+from jaxepi.results import RegionFit
 
 
-def run_tasks(tasks: Sequence[Task], resources: Resources | None = None) -> Outcomes:
-    """Yield each task's position and outcome as it finishes.
+def run_cohorts(
+    tasks: Sequence[Task], resources: Resources, tabulate: bool = False
+) -> Generator[tuple[list[int], Fitted], None, None]:
+    """Fit `tasks` in cohorts, and yield each one's positions and what it gave as it finishes.
 
-    A task's error becomes its verdict, and so does taking over `resources.timeout` seconds, which
-    is noticed between compiled calls. Closing the generator cancels what is left.
+    A region's error becomes its verdict, and so does taking over `resources.timeout` seconds,
+    which is noticed between compiled calls. Closing the generator cancels what is left.
     """
-    resources = resources or Resources()
     if not tasks:
         return
     if resources.clustered:
         with connected(resources) as client:
-            yield from run_on_cluster(tasks, client, resources)
-    else:
-        backend = local_backend(place(resources), len(tasks), usable_cores())
-        yield from run_in_threads(tasks, backend, resources.timeout)
+            yield from run_on_cluster(tasks, client, resources, tabulate)
+        return
+    placement, cores = place(resources), usable_cores()
+    formed = form_cohorts(tasks, len(placement.places(cores)), placement.cohort_scale, tabulate)
+    cohorts, places = [cohort for _, cohort in formed], Places(placement, cores, len(formed))
+    with closing(run_in_threads(cohorts, places, resources.timeout)) as finished:
+        for index, fitted in finished:
+            yield formed[index][0], fitted
+
+
+def run_tasks(
+    tasks: Sequence[Task], resources: Resources | None = None
+) -> Generator[tuple[int, RegionFit], None, None]:
+    """`run_cohorts`, task by task."""
+    with closing(run_cohorts(tasks, resources or Resources())) as finished:
+        for positions, fitted in finished:
+            yield from zip(positions, fitted.fits, strict=True)
 
 
 def on_own_device(resources: Resources) -> AbstractContextManager[Any]:

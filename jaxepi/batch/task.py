@@ -1,86 +1,144 @@
-"""One fit, and the watch that stops it when it is late or no longer wanted."""
+"""One cohort's work: fit, forecast and tabulate, with every error kept to its own region."""
 
 import logging
 import threading
 import time
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jaxepi.data import InputError, Series
+from jaxepi.batch import findings
+from jaxepi.data import Series
 from jaxepi.inference import AbstractModel, FitOptions
-from jaxepi.results import Band, RegionFailed, RegionFit, RegionSkipped
+from jaxepi.inference.cohorts import STOPS
+from jaxepi.inference.model import forecast_regions
+from jaxepi.results import Band, RegionFit
+from jaxepi.results.checkpoint import record_of
+from jaxepi.results.rows import Rows, build_rows
 
 _log = logging.getLogger(__name__)
 
 
 class Task(NamedTuple):
-    """One fit: a region, or a region up to a backtest's origin."""
+    """One fit: a region, or a region up to a backtest's origin.
+
+    Tasks form a cohort only if they share the very same `model` and `options`. Those of a `joint`
+    model must share their `origin` too.
+    """
 
     model: AbstractModel
     series: Series
     options: FitOptions
+    origin: Any = None
+
+
+class Cohort(NamedTuple):
+    """Regions that are fitted together. If `tabulate`, their rows and records are built too."""
+
+    model: AbstractModel
+    regions: list[Series]
+    options: FitOptions
+    tabulate: bool = False
+
+    def part(self, chosen: slice) -> "Cohort":
+        return self._replace(regions=self.regions[chosen])
+
+
+class Fitted(NamedTuple):
+    """What a cohort gave: each region's outcome, their rows, and what a checkpoint keeps."""
+
+    fits: list[RegionFit]
+    rows: Rows | None = None
+    records: Sequence[bytes | None] = ()
 
 
 # Neither is an Exception, so a method that recovers from a failed step cannot swallow them and
 # return an answer that depends on the clock.
 class Abandoned(BaseException):
-    """The batch has ended, so this task gets no verdict."""
+    """The batch has ended, so this cohort gets no verdict."""
 
 
 class Late(BaseException):
-    """This task has used up its time."""
+    """This cohort has used up its time."""
 
 
 class Watch:
-    """Says whether one task may go on.
-
-    Attributes:
-        charged: seconds of vectorised computing that the task took part in. Once there are any,
-            they replace the clock, which mostly measures waiting for other tasks.
-    """
+    """Says whether a cohort may go on."""
 
     def __init__(self, ended: threading.Event, timeout: float | None) -> None:
         self._ended, self._timeout = ended, timeout
+        self.restart()
+
+    def restart(self) -> None:
         self._started = time.monotonic()
-        self.charged: float | None = None
 
     def check(self) -> None:
         """Raise `Abandoned` or `Late`."""
         if self._ended.is_set():
             raise Abandoned
-        spent = time.monotonic() - self._started if self.charged is None else self.charged
-        if self._timeout is not None and spent > self._timeout:
-            raise Late(f"Stopped at the time limit of {self._timeout:g} seconds.")
+        if self._timeout is not None and time.monotonic() - self._started > self._timeout:
+            raise Late(findings.TIME_LIMIT(seconds=self._timeout))
 
 
-def run_task(task: Task) -> RegionFit:
-    """Fit and forecast one series, turning any error into its verdict."""
-    model, series, options = task
+def run_cohort(cohort: Cohort, restart: Callable[[], None] = lambda: None) -> Fitted:
+    """Fit `cohort` on the current machine. `restart` sets the clock back before each attempt."""
+    with jax.enable_x64(True), np.errstate(all="ignore"):
+        return finished(cohort, _isolating(cohort, restart))
+
+
+def finished(cohort: Cohort, fits: list[RegionFit]) -> Fitted:
+    if not cohort.tabulate:
+        return Fitted(fits)
+    names = (series.region for series in cohort.regions)
+    return Fitted(fits, build_rows(cohort.regions, fits), list(map(record_of, names, fits)))
+
+
+def with_forecasts(cohort: Cohort, fits: Sequence[RegionFit]) -> list[RegionFit]:
+    """`fits` with their forecasts, or a note on why not. One that a fit brought along stays."""
+    model, regions, options, _ = cohort
+    fits = list(fits)
+    wanting = [
+        i for i, fit in enumerate(fits) if options.horizon and not (fit.stopped or fit.forecast)
+    ]
+    states = [fits[index].state for index in wanting]
+    forecasts = forecast_regions(
+        model, [regions[index] for index in wanting], states, options.horizon, options.seed
+    )
+    for index, found in zip(wanting, forecasts, strict=True):
+        if isinstance(found, Exception):
+            fits[index] = fits[index].judged([findings.NO_FORECAST(reason=str(found))])
+        else:
+            fits[index].forecast = found
+    return fits
+
+
+def verdict_for(error: BaseException) -> RegionFit:
+    """The outcome of a region that `error` stopped."""
+    if isinstance(error, (*STOPS, Late)):
+        return RegionFit.stopped_by(error)
+    _log.debug("A region failed.", exc_info=error)
+    reason = findings.ERROR(kind=type(error).__name__, text=str(error))
+    return RegionFit(stopped="failed").judged([reason])
+
+
+def _isolating(cohort: Cohort, restart: Callable[[], None]) -> list[RegionFit]:
+    """Halve a cohort that raises or is late, until the region at fault is alone."""
+    model, regions, options, _ = cohort
+    restart()
     try:
-        with jax.enable_x64(True), np.errstate(all="ignore"):
-            fit = model.fit_series(series, options)
-            if options.horizon:
-                add_forecast(fit, task)
-            vars(fit).update(_without_views(vars(fit)))
-            return fit
-    except RegionSkipped as reason:
-        return RegionFit(notes=[str(reason)], stopped="skipped")
-    except (RegionFailed, InputError, Late) as reason:
-        return RegionFit(notes=[str(reason)], stopped="failed")
-    except Exception as error:
-        _log.debug("Region %r failed.", series.region, exc_info=True)
-        return RegionFit(notes=[f"{type(error).__name__}: {error}"], stopped="failed")
-
-
-def add_forecast(fit: RegionFit, task: Task) -> None:
-    """Forecast from `fit`, or note why not."""
-    model, series, options = task
-    try:
-        fit.forecast = model.forecast(series, fit.state, options.horizon, options.seed)
-    except (RegionSkipped, RegionFailed) as reason:
-        fit.notes.append(f"No forecast: {reason}")
+        fit = type(model).fit_cohort if model.takes_cohorts else AbstractModel.fit_cohort
+        fits = with_forecasts(cohort, fit(model, regions, options))
+        for one in fits:
+            vars(one).update(_without_views(vars(one)))
+        return fits
+    except (Exception, Late) as error:
+        if len(regions) == 1 or model.joint:
+            return [verdict_for(error) for _ in regions]
+        _log.debug("A cohort of %d is halved.", len(regions), exc_info=True)
+    halves = (slice(len(regions) // 2), slice(len(regions) // 2, None))
+    return [fit for half in halves for fit in _isolating(cohort.part(half), restart)]
 
 
 def _without_views(value: Any) -> Any:

@@ -5,22 +5,19 @@ gives each job one thread, so a job takes no further cores.
 """
 
 import pickle
-import threading
 import time
-from contextlib import closing
 from typing import Any
 
 import jaxepi
-from jaxepi.batch.devices import computing_on, place
-from jaxepi.batch.local import local_backend, run_in_threads
+from jaxepi.batch.devices import place
+from jaxepi.batch.local import Places, run_in_threads
 from jaxepi.batch.resources import Resources
-from jaxepi.batch.task import Watch
+from jaxepi.batch.task import Fitted
 from jaxepi.data import InputError
-from jaxepi.results import RegionFit
 
 
-def probe(parcel: bytes) -> int:
-    """How many tasks this worker wants in one job. Raises if it cannot fit the parcel's model."""
+def probe(parcel: bytes) -> tuple[int, int]:
+    """This worker's lanes and its scale of cohorts. Raises if it cannot fit the parcel's model."""
     try:
         _, resources = _open(parcel)
     except (ImportError, AttributeError) as error:
@@ -28,25 +25,25 @@ def probe(parcel: bytes) -> int:
             f"A Dask worker cannot load the model ({error}). Install its module on the workers."
         ) from None
     try:
-        return place(resources).tasks_at_once
+        placement = place(resources)
     except InputError as error:
         raise InputError(f"On a Dask worker: {error}") from None
+    return placement.lanes, placement.cohort_scale
 
 
-def fit_tasks(parcel: bytes) -> tuple[list[RegionFit], float]:
-    """The outcomes in order, and the seconds that they took."""
+def fit_cohorts(parcel: bytes) -> tuple[list[Fitted], float]:
+    """What each cohort gave, in order, and the seconds that they took."""
     started = time.monotonic()
-    tasks, resources = _open(parcel)
-    backend = local_backend(place(resources), len(tasks), cores=1)
-    outcomes = dict(run_in_threads(tasks, backend, resources.timeout))
-    return [outcomes[index] for index in range(len(tasks))], time.monotonic() - started
+    cohorts, resources = _open(parcel)
+    places = Places(place(resources), 1, len(cohorts))
+    fitted = dict(run_in_threads(cohorts, places, resources.timeout))
+    return [fitted[index] for index in range(len(cohorts))], time.monotonic() - started
 
 
 def run_calls(parcel: bytes) -> list[Any]:
     (program, calls), resources = _open(parcel)
-    backend = local_backend(place(resources), tasks=1, cores=1)
-    with closing(backend), computing_on(backend.device):
-        return backend.run(program, calls, Watch(threading.Event(), None))
+    placement = place(resources)
+    return [program.run_on(placement.devices[0], call, placement.memory) for call in calls]
 
 
 def _open(parcel: bytes) -> tuple[Any, Resources]:

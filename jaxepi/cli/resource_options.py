@@ -20,8 +20,7 @@ class ResourceOptions:
     vectorise: Annotated[
         bool | None,
         _option(
-            "Stack regions, starts and chains over all devices. By default, on a GPU or on "
-            "several devices.",
+            "Run regions, starts and chains side by side in every program. By default, on a GPU.",
             "--vectorise/--no-vectorise",
         ),
     ] = None

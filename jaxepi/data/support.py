@@ -3,16 +3,8 @@
 import numpy as np
 
 from jaxepi.data.counts import Counts
+from jaxepi.registry import METHODS
 
-_ALL_THREE = ("cases", "recoveries", "deaths")
-_STREAMS = {
-    "inar": ("cases",),
-    "nmixture": _ALL_THREE,
-    "delays": _ALL_THREE,
-    "growth": ("cases",),
-    "reproduction": ("cases",),
-    "hazard": ("occupancy", "deaths", "recoveries"),
-}
 _FEWEST_PERIODS = 5
 
 
@@ -21,7 +13,7 @@ def method_support(counts: Counts) -> dict[str, str | None]:
 
     This judges the input as a whole. A method may still skip a region that is too short or too big.
     """
-    return {method: _obstacle(method, counts) for method in _STREAMS}
+    return {name: _obstacle(method.streams, counts) for name, method in METHODS.items()}
 
 
 def thin_regions(counts: Counts) -> dict[str, list[str]]:
@@ -36,13 +28,13 @@ def thin_regions(counts: Counts) -> dict[str, list[str]]:
     return found
 
 
-def _obstacle(method: str, counts: Counts) -> str | None:
-    if absent := [stream for stream in _STREAMS[method] if stream not in counts.streams]:
+def _obstacle(streams: tuple[str, ...], counts: Counts) -> str | None:
+    if absent := [stream for stream in streams if stream not in counts.streams]:
         return f"needs more columns: --{', --'.join(absent)}"
-    for stream in _STREAMS[method]:
+    for stream in streams:
         values = np.concatenate([series.counts[stream] for series in counts.values()])
         if np.any(values > np.floor(values)):
             return f"needs whole counts, and the {stream} hold fractions"
-        if stream == _STREAMS[method][0] and not np.any(values > 0):
+        if stream == streams[0] and not np.any(values > 0):
             return f"has nothing to fit: no count of {stream} is above zero"
     return None

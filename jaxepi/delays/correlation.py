@@ -15,9 +15,9 @@ from jaxepi.delays.scoring import Landscape, Span, running_totals
 from jaxepi.delays.screening import padded_length, period_days, recoveries_stop, stacked
 from jaxepi.delays.smoothing import automatic_window, moving_mean
 from jaxepi.delays.sweeps import sweep_draws, sweep_triples
-from jaxepi.numerics.dispatch import compiled
 from jaxepi.numerics.gaps import interpolated
 from jaxepi.numerics.padding import pad
+from jaxepi.numerics.programs import compiled
 from jaxepi.results import Estimate, RegionSkipped, Table
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from jaxtyping import Array, Float
 
 from jaxepi.delays.distributions import Family, coefficients
 from jaxepi.delays.screening import padded_length
-from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.programs import compiled
 
 FittedDelay = Float[np.ndarray, " 2"]
 """One stream's mean and shape."""

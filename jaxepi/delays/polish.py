@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int
 from jaxepi.delays.ridge import BINS, Ridge
 from jaxepi.delays.scoring import Landscape
 from jaxepi.delays.sweeps import uniform
-from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.programs import compiled
 
 _CLIMBERS, _TRACERS = 64, 64
 

@@ -14,8 +14,8 @@ from jaxepi.delays.screening import padded_length
 from jaxepi.delays.simulation import Epidemic, sird
 from jaxepi.inference.optimiser import minimise
 from jaxepi.inference.options import MAX_HORIZON, check_whole
-from jaxepi.numerics.dispatch import compiled
 from jaxepi.numerics.padding import pad
+from jaxepi.numerics.programs import compiled
 
 SirdFit = Literal["refined", "grid"]
 

@@ -20,7 +20,7 @@ from jaxepi.delays.scoring import (
     column_sums,
     running_totals,
 )
-from jaxepi.numerics.dispatch import Compiled, compiled
+from jaxepi.numerics.programs import Compiled, compiled
 
 CHUNK_DRAWS = 2**17
 _GROUP = 64

@@ -15,8 +15,8 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxepi.data import Series
-from jaxepi.numerics.dispatch import compiled
 from jaxepi.numerics.distributions import negative_binomial_log_pmf
+from jaxepi.numerics.programs import compiled
 
 RECENT = 56
 """The number of periods that are filtered."""

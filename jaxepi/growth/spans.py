@@ -8,8 +8,8 @@ from scipy.special import stdtrit
 
 from jaxepi.growth import paper, renewal
 from jaxepi.inference.scales import Z_95
-from jaxepi.numerics.dispatch import compiled
 from jaxepi.numerics.padding import pad
+from jaxepi.numerics.programs import compiled
 
 _BLOCK = 16
 QUANTITIES = ("r_exponential_growth", "r_maximum_likelihood", "growth_rate")

@@ -14,9 +14,9 @@ from jaxepi.hazard.smoother import Mesh
 from jaxepi.hazard.stay import StayHazards
 from jaxepi.hazard.ward import Ward, padded
 from jaxepi.hazard.weekdays import Vector, adjusted, excess_variance, weekday_factors
-from jaxepi.numerics.dispatch import compiled
 from jaxepi.numerics.gaps import interpolated
 from jaxepi.numerics.padding import bucket
+from jaxepi.numerics.programs import compiled
 from jaxepi.results import Band, RegionFit
 
 MAX_LAG = 14

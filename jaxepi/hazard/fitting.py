@@ -18,7 +18,7 @@ from jaxepi.hazard.smoother import Mesh
 from jaxepi.hazard.stay import StayHazards, Totals, fit_stays
 from jaxepi.hazard.summaries import outcome_probabilities
 from jaxepi.hazard.ward import Ward
-from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.programs import compiled
 
 Pair = tuple[float, float]
 Profile = Float[np.ndarray, " max_stay+1"]

@@ -11,8 +11,8 @@ from jaxepi.hazard.bootstrap import Paths, draw_totals, gamma_noise
 from jaxepi.hazard.chain import ChainStart, Projection, ramp, run_chain
 from jaxepi.hazard.chain_fit import FLOWS
 from jaxepi.inference.likelihood_model import path_quantiles
-from jaxepi.numerics.dispatch import compiled
 from jaxepi.numerics.padding import bucket, pad
+from jaxepi.numerics.programs import compiled
 from jaxepi.results import RegionSkipped
 
 _PATHS = 2000

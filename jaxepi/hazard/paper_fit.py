@@ -13,8 +13,8 @@ from jaxepi.hazard.fitting import Pair, neighbours
 from jaxepi.hazard.readout import Points, Readout, choose_points, read_out
 from jaxepi.hazard.summaries import outcome_probabilities
 from jaxepi.hazard.ward import Ward, padded, prepare_ward
-from jaxepi.numerics.dispatch import compiled
 from jaxepi.numerics.gaps import interpolated
+from jaxepi.numerics.programs import compiled
 from jaxepi.results import Band, RegionFit, RegionSkipped
 
 STAY_BANDWIDTH = (150.0, 150.0)

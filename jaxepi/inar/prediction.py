@@ -19,8 +19,8 @@ from jaxepi.inference.likelihood_model import path_quantiles
 from jaxepi.inference.parameters import Layout
 from jaxepi.inference.problem import pose
 from jaxepi.inference.scales import Z_95
-from jaxepi.numerics.dispatch import compiled
 from jaxepi.numerics.filtering.ladder import fixed_states
+from jaxepi.numerics.programs import compiled
 from jaxepi.results import Table
 
 if TYPE_CHECKING:

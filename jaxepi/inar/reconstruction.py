@@ -15,10 +15,10 @@ from jaxepi.inar.prepared import Prepared
 from jaxepi.inar.process import Reports
 from jaxepi.inar.sir import SIR, recover_sir
 from jaxepi.inference import Fit, FitOptions, Values
-from jaxepi.numerics.dispatch import compiled
 from jaxepi.numerics.filtering.chain import without_log_space
 from jaxepi.numerics.filtering.counting import Counter
 from jaxepi.numerics.filtering.viterbi import most_likely_path
+from jaxepi.numerics.programs import compiled
 from jaxepi.results import Band, Estimate, RegionFit
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from jaxepi.data import Counts, InputError
 from jaxepi.inar.arrivals import logistic_arrivals
 from jaxepi.inar.process import Params, Simulation, simulate
 from jaxepi.inference.options import check_whole
-from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.programs import compiled
 
 
 def simulate_regions(

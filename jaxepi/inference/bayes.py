@@ -12,7 +12,7 @@ from jaxepi.inference.modes import cuts_off, search, widened
 from jaxepi.inference.options import FitOptions
 from jaxepi.inference.problem import Problem, quantities_at
 from jaxepi.inference.sampler import Chain, mixing, run_chain
-from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.programs import compiled
 from jaxepi.results import Estimate, RegionFit
 
 _BOUND_CHECKS = 128

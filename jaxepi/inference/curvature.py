@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 from jaxepi.inference.optimiser import optimise
 from jaxepi.inference.parameters import EDGE, Point
 from jaxepi.inference.problem import Problem
-from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.programs import compiled
 
 Matrix = Float[np.ndarray, "coordinate coordinate"]
 

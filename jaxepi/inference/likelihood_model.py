@@ -19,7 +19,7 @@ from jaxepi.inference.parameters import Parameter, Quantity, Values, as_quantiti
 from jaxepi.inference.priors import Priors, as_priors, describe_prior
 from jaxepi.inference.problem import pose
 from jaxepi.inference.scales import Z_95
-from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.programs import compiled
 from jaxepi.results import QUANTILE_LEVELS, Band, RegionFailed, RegionFit, RegionSkipped
 
 _FORECAST_PATHS = 4000

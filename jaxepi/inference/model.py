@@ -1,8 +1,7 @@
 """What the batch runner asks of any method, with or without a likelihood."""
 
-import abc
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -11,11 +10,21 @@ from jaxtyping import Float
 
 from jaxepi.data import Counts, InputError, Series
 from jaxepi.inference.options import FitOptions
-from jaxepi.results import RegionFit, Table
+from jaxepi.results import RegionFailed, RegionFit, RegionSkipped, Table
+
+State = Mapping[str, np.ndarray]
+"""What a fit recorded of one region, to forecast from."""
+
+Forecast = dict[str, Float[np.ndarray, "horizon level"]]
+"""Quantiles at `QUANTILE_LEVELS`, by target. A target is named after a stream ("cases"), or is
+its running total ("cumulative_cases")."""
 
 
 class AbstractModel(eqx.Module):
     """An immutable description of a method. Its fields are its settings.
+
+    Define `fit_cohort`, which gets many regions at once, or `fit_series`, which gets one. To
+    forecast, likewise define `forecast_cohort` or `forecast`.
 
     Class attributes:
         streams: the kinds of count that it cannot do without.
@@ -23,15 +32,25 @@ class AbstractModel(eqx.Module):
         whole_counts: whether it refuses fractions.
         formula_fields: the fields that hold formulas. Formulas run Python, so a saved result
             never supplies them.
+        cohort_size: the most regions in a cohort on one CPU core. Results are saved and shown
+            cohort by cohort, so one should take seconds.
+        joint: whether the regions inform each other. All those of a file, or of one origin of a
+            backtest, then form one cohort that is never divided.
     """
 
     streams: ClassVar[tuple[str, ...]] = ("cases",)
     headlines: ClassVar[tuple[str, ...]] = ()
     whole_counts: ClassVar[bool] = True
     formula_fields: ClassVar[tuple[str, ...]] = ()
+    cohort_size: ClassVar[int] = 256
+    joint: ClassVar[bool] = False
 
     # Equinox wraps each method lookup in a pytree, which doubles a region's interpreter time.
     __getattribute__ = object.__getattribute__
+
+    def __check_init__(self) -> None:
+        if all(_home(self, hook) is AbstractModel for hook in ("fit_cohort", "fit_series")):
+            raise TypeError(f"{type(self).__name__} must define fit_cohort or fit_series.")
 
     def check(self, counts: Counts, options: FitOptions) -> None:
         """Raise `InputError` for input or options that are unusable as a whole."""
@@ -53,22 +72,49 @@ class AbstractModel(eqx.Module):
         if options.horizon and not self.can_forecast:
             raise InputError(f"{name} does not forecast. Leave out the horizon.")
 
-    @abc.abstractmethod
+    def fit_cohort(self, regions: Sequence[Series], options: FitOptions) -> list[RegionFit]:
+        """One outcome for each region, in order. `cohorts.in_cohorts` stacks them.
+
+        Unless the model is `joint`, no outcome may depend on the other regions. If this raises,
+        the runner halves the cohort until the region at fault is alone.
+        """
+        return [self.fit_series(series, options.for_region(series.region)) for series in regions]
+
     def fit_series(self, series: Series, options: FitOptions) -> RegionFit:
         """Fit one region. Raise `RegionSkipped` or `RegionFailed` to give a reason instead."""
+        (fit,) = self.fit_cohort([series], options)
+        if fit.stopped:
+            error = RegionSkipped if fit.stopped == "skipped" else RegionFailed
+            raise error(fit.findings[0] if fit.findings else fit.message)
+        return fit
+
+    @property
+    def takes_cohorts(self) -> bool:
+        """False for a class with a hook for one region in place of `fit_cohort`."""
+        return not self.overrides("fit_series", "fit_cohort")
 
     @property
     def can_forecast(self) -> bool:
-        return type(self).forecast is not AbstractModel.forecast
+        hooks = ("forecast", "forecast_cohort")
+        return any(_home(self, hook) is not AbstractModel for hook in hooks)
 
-    def forecast(
-        self, series: Series, state: Mapping[str, np.ndarray], horizon: int, seed: int
-    ) -> dict[str, Float[np.ndarray, "horizon level"]]:
-        """Quantiles at `QUANTILE_LEVELS` by target, from the `state` that the fit recorded.
-
-        A target is named after a stream ("cases"), or is its running total ("cumulative_cases").
-        """
+    def forecast_cohort(
+        self, regions: Sequence[Series], states: Sequence[State], horizon: int, seed: int
+    ) -> list[Forecast | Exception]:
+        """Each region's forecast, or the `RegionSkipped` that says why it has none."""
         raise InputError(f"{type(self).__name__} does not forecast.")
+
+    def forecast(self, series: Series, state: State, horizon: int, seed: int) -> Forecast:
+        """One region's forecast, from the `state` that its fit recorded."""
+        (found,) = self.forecast_cohort([series], [state], horizon, seed)
+        if isinstance(found, Exception):
+            raise found
+        return found
+
+    def overrides(self, hook: str, engine_hook: str) -> bool:
+        """Whether `hook` is defined by a subclass of the class that defines `engine_hook`."""
+        order = type(self).__mro__
+        return order.index(_home(self, hook)) < order.index(_home(self, engine_hook))
 
     def across_regions(self, fits: Mapping[str, RegionFit], counts: Counts) -> dict[str, Table]:
         """Tables that combine the regions, such as totals."""
@@ -77,6 +123,29 @@ class AbstractModel(eqx.Module):
     def settings(self) -> dict[str, Any]:
         """The fields as JSON values, from which the constructor rebuilds the model."""
         return {field.name: _plain(getattr(self, field.name)) for field in dataclasses.fields(self)}
+
+
+def forecast_regions(
+    model: AbstractModel,
+    regions: Sequence[Series],
+    states: Sequence[State],
+    horizon: int,
+    seed: int,
+) -> list[Forecast | Exception]:
+    """What `forecast_cohort` returns, from whichever hook the model defines."""
+    if not model.overrides("forecast", "forecast_cohort"):
+        return model.forecast_cohort(regions, states, horizon, seed) if regions else []
+    found: list[Forecast | Exception] = []
+    for series, state in zip(regions, states, strict=True):
+        try:
+            found.append(model.forecast(series, state, horizon, seed))
+        except (RegionSkipped, RegionFailed) as reason:
+            found.append(reason)
+    return found
+
+
+def _home(model: AbstractModel, hook: str) -> type:
+    return next(kind for kind in type(model).__mro__ if hook in vars(kind))
 
 
 def _plain(value: Any) -> Any:

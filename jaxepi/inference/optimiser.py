@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, Scalar
 
 from jaxepi.inference.parameters import Point
 from jaxepi.inference.problem import Problem
-from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.programs import compiled
 
 _MEMORY = 16
 _PATIENCE = 3

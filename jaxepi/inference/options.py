@@ -1,12 +1,12 @@
 """How to fit, as opposed to what to fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Literal
 
 from jaxepi.data import InputError
 from jaxepi.data.limits import MAX_HORIZON
-from jaxepi.inference.evidence import Evidence
+from jaxepi.inference.evidence import Evidence, evidence_for
 
 
 def check_whole(name: str, value: object, least: int, most: int) -> None:
@@ -17,14 +17,14 @@ def check_whole(name: str, value: object, least: int, most: int) -> None:
 
 @dataclass(frozen=True)
 class FitOptions:
-    """The settings that one region is fitted with.
+    """The settings that regions are fitted with.
 
     Attributes:
         method: maximum likelihood, or the No-U-Turn sampler.
         seed: every region uses it as given, so no result depends on the other regions.
         horizon: periods to forecast.
         chains, warmup, samples: NUTS chains, and the adapting and kept draws in each.
-        evidence: outside evidence that applies to this region.
+        evidence: outside evidence. `for_region` keeps what applies to one region.
     """
 
     method: Literal["mle", "nuts"] = "mle"
@@ -43,3 +43,8 @@ class FitOptions:
         check_whole("chains", self.chains, 1, 1024)
         check_whole("warmup", self.warmup, 1, 10**6)
         check_whole("samples", self.samples, 8, 10**6)
+
+    def for_region(self, region: str) -> "FitOptions":
+        return (
+            replace(self, evidence=evidence_for(region, self.evidence)) if self.evidence else self
+        )

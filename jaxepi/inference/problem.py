@@ -13,9 +13,9 @@ from jaxepi.data import InputError
 from jaxepi.inference.evidence import Evidence
 from jaxepi.inference.parameters import Layout, Values, lay_out
 from jaxepi.inference.scales import Scale, to_scale
-from jaxepi.numerics.dispatch import compiled
 from jaxepi.numerics.filtering.chain import filters, without_log_space
 from jaxepi.numerics.padding import pad
+from jaxepi.numerics.programs import compiled
 
 if TYPE_CHECKING:
     from jaxepi.inference.likelihood_model import AbstractLikelihoodModel

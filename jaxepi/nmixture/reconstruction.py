@@ -11,8 +11,8 @@ from jaxepi.inference.parameters import Layout
 from jaxepi.nmixture import regression
 from jaxepi.nmixture.likelihoods import smooth_active
 from jaxepi.nmixture.preparation import Data
-from jaxepi.numerics.dispatch import compiled
 from jaxepi.numerics.filtering.chain import without_log_space
+from jaxepi.numerics.programs import compiled
 from jaxepi.results import Band
 
 _LEVELS = 64

@@ -4,8 +4,15 @@ import numpy as np
 from jaxtyping import Shaped
 
 
-def bucket(size: int, smallest: int = 16) -> int:
-    """The first of 16, 24, 32, 48, 64, 80, 96, 128, 160, 192, ... that holds `size`."""
+def bucket(size: int, smallest: int = 16, ratio: int | None = None) -> int:
+    """The padded size for `size`. This is the one rule, and programs differ only in its steps.
+
+    Without a `ratio` it is the first of 16, 24, 32, 48, 64, 80, 96, 128, 160, 192, ... from
+    `smallest` on, for a program that runs for longer than it compiles. Otherwise it is the first
+    of `smallest`, `smallest * ratio`, ..., for one that skips its padding or is quick.
+    """
+    if ratio is not None:
+        return smallest if size <= smallest else bucket(size, smallest * ratio, ratio)
     size = max(int(size), smallest)
     power = 1 << (size.bit_length() - 1)
     quarters = (4, 5, 6, 8) if power >= 64 else (4, 6, 8)

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import softmax
 
-from jaxepi.batch.task import Task, add_forecast
+from jaxepi.batch.task import Cohort, with_forecasts
 from jaxepi.data import Series
 from jaxepi.inference import Fit, FitOptions, verdicts
 from jaxepi.inference.bayes import summarise_draws, thinned
@@ -125,9 +125,7 @@ def _finish(
     for name, values in fit.totals.items():
         picks = rng.integers(values.shape[1], size=(len(values), _PICKS))
         outcome.state[JOINT + name] = np.take_along_axis(values, picks, axis=1).ravel()
-    if options.horizon:
-        add_forecast(outcome, Task(model, series, options))
-    return outcome
+    return with_forecasts(Cohort(model, [series], options), [outcome])[0]
 
 
 def _judge_membership(fit: Fit, region: Region, plan: Plan) -> None:

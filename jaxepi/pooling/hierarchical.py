@@ -16,8 +16,9 @@ from jaxtyping import Array, Float, Int, Scalar
 
 from jaxepi.inference import FitOptions
 from jaxepi.inference.sampler import run_chain
-from jaxepi.numerics.dispatch import compiled, take_arrays
 from jaxepi.numerics.filtering.chain import filters
+from jaxepi.numerics.programs import compiled
+from jaxepi.numerics.trees import take_arrays
 from jaxepi.pooling.group import GroupDraws, GroupPrior
 from jaxepi.pooling.member import Member
 from jaxepi.pooling.region import Region

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Scalar
 
 from jaxepi.inference.parameters import EDGE
 from jaxepi.inference.problem import Problem
-from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.programs import compiled
 
 _GRID = np.sinh(np.linspace(-12.0, 12.0, 4001))
 

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 
 from jaxepi.inference.parameters import Point
 from jaxepi.inference.problem import Problem
-from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.programs import compiled
 from jaxepi.pooling.member import Cavity, Member
 
 Matrix = Float[np.ndarray, "coordinate coordinate"]

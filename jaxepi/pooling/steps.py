@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jaxepi.batch import Resources, Task, run_tasks
-from jaxepi.batch.task import run_task
+from jaxepi.batch.task import Cohort, run_cohort
 from jaxepi.data import Counts, Series
 from jaxepi.inference import AbstractModel, FitOptions
 from jaxepi.results import RegionFit
@@ -30,7 +30,10 @@ def attempt(
     counts: Counts, work: Mapping[str, Work]
 ) -> tuple[dict[str, Any], dict[str, RegionFit]]:
     """Do light work in this thread: what it returned, and the verdicts where it raised an error."""
-    ends = {name: run_task(Task(_Step(work[name]), counts[name], FitOptions())) for name in work}
+    ends = {
+        name: run_cohort(Cohort(_Step(work[name]), [counts[name]], FitOptions())).fits[0]
+        for name in work
+    }
     values = {name: end.value for name, end in ends.items() if isinstance(end, _Done)}
     return values, {name: end for name, end in ends.items() if name not in values}
 

@@ -13,13 +13,13 @@ from jaxepi.report.methods import presenter
 from jaxepi.report.outlines import Measure, Outline
 from jaxepi.report.view import RegionView
 from jaxepi.results import ResultTables
+from jaxepi.results.records import UNCODED
 
 _log = logging.getLogger(__name__)
 
 STATUSES = ("ok", "weak", "skipped", "failed")
 _REASONS_OF_A_STATUS = 3
 _FIRST_SENTENCE = re.compile(r".*?[.?](?= [A-Z0-9]|$)|.*", re.DOTALL)
-_FIGURE = re.compile(r"[-+]?(\d[\d,]*(\.\d+)?(e[-+]?\d+)?|\binf\b|\bnan\b)")
 
 
 class Reason(NamedTuple):
@@ -74,11 +74,14 @@ def overview(result: ResultTables, outline: Outline) -> list[str]:
 
 
 def reasons(views: Sequence[RegionView]) -> list[Reason]:
-    """The commonest leading reasons for each verdict but `ok`, with examples from early views."""
+    """The commonest leading reasons for each verdict but `ok`, with examples from early views.
+
+    Regions are grouped by code. One without a code of its own stands only with its very words.
+    """
     groups: dict[tuple[str, str], list[tuple[str, str]]] = {}
     for view in views:
         if view.status != "ok" and (first := _FIRST_SENTENCE.match(view.message)):
-            kind = _FIGURE.sub("#", first[0])
+            kind = first[0] if view.reason in ("", *UNCODED) else view.reason
             groups.setdefault((view.status, kind), []).append((view.region, first[0]))
     found = [Reason(status, len(group), *group[0]) for (status, _), group in groups.items()]
     found.sort(key=lambda reason: -reason.regions)

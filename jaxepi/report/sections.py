@@ -47,7 +47,7 @@ class Section:
         self.title = presenter(result).TITLE
         self.assumptions = presenter(result).ASSUMPTIONS
         self.interval = interval_name(result.run)
-        self.outline = outline_of(result)
+        self.outline = outline_of(result, presenter(result).OUTLINE)
         self.tally = findings.tally(result)
         self._is_stock = self.outline.stream == "occupancy"
         self.size_label = "Peak occupancy" if self._is_stock else f"Reported {self.outline.stream}"

@@ -60,6 +60,13 @@ class RegionView:
         return self._verdict("message")
 
     @property
+    def reason(self) -> str:
+        """The code of the leading finding. Results of the first release have none."""
+        return (
+            self._verdict("reasons").partition(" ")[0] if "reasons" in self.result.regions else ""
+        )
+
+    @property
     def is_fitted(self) -> bool:
         return self.status in ("ok", "weak")
 

@@ -1,5 +1,6 @@
 """What a fit found: records for one region, tables for many, and the folder on disk."""
 
+from jaxepi.results.findings import Finding, concern, remark
 from jaxepi.results.records import (
     QUANTILE_LEVELS,
     Band,
@@ -16,10 +17,13 @@ __all__ = [
     "QUANTILE_LEVELS",
     "Band",
     "Estimate",
+    "Finding",
     "RegionFailed",
     "RegionFit",
     "RegionSkipped",
     "ResultTables",
     "Status",
     "Table",
+    "concern",
+    "remark",
 ]

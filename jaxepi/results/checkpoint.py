@@ -55,16 +55,10 @@ class Checkpoint:
             self.close()
             raise
 
-    def add(self, region: str, fit: RegionFit) -> None:
-        """Save one region. A failed one is left out, so that resuming tries it again."""
-        if fit.stopped == "failed":
-            return
-        try:
-            line = encode_fit(region, fit)
-        except TypeError as error:
-            _log.warning("%s will be fitted again if this run is resumed: %s", region, error)
-        else:
-            self._append(line)
+    def add(self, record: bytes | None) -> None:
+        """Save one region's `record_of`."""
+        if record is not None:
+            self._append(record)
 
     def close(self) -> None:
         is_empty = os.fstat(self._file.fileno()).st_size == 0
@@ -104,6 +98,17 @@ class Checkpoint:
     def _write(self, data: bytes) -> None:
         while data:
             data = data[self._file.write(data) :]
+
+
+def record_of(region: str, fit: RegionFit) -> bytes | None:
+    """What a checkpoint keeps of a region. Nothing of a failed one, so that it is tried again."""
+    if fit.stopped == "failed":
+        return None
+    try:
+        return encode_fit(region, fit)
+    except TypeError as error:
+        _log.warning("%s will be fitted again if this run is resumed: %s", region, error)
+        return None
 
 
 def _require_same(saved: Mapping[str, Any], run: Mapping[str, Any], folder: Path) -> None:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxepi.results.findings import Finding, Kind
 from jaxepi.results.records import Band, Estimate, RegionFit
 
-_ARRAY = "\0array"
+_ARRAY, _FINDING = "\0array", "\0finding"
 
 
 def encode_fit(region: str, fit: RegionFit) -> bytes:
@@ -22,10 +23,13 @@ def decode_fit(line: bytes) -> tuple[str, RegionFit]:
     fit = RegionFit(**fields)
     fit.estimates = {name: Estimate(*row) for name, row in fields["estimates"].items()}
     fit.series = {name: Band(*row) for name, row in fields["series"].items()}
+    fit.findings = tuple(fit.findings)
     return region, fit
 
 
 def _to_json(value: Any) -> Any:
+    if isinstance(value, Finding):
+        return {_FINDING: [vars(value.kind), value.figures]}
     if isinstance(value, Mapping) or hasattr(value, "columns"):
         return {name: value[name] for name in value}
     if isinstance(value, range):
@@ -39,6 +43,9 @@ def _to_json(value: Any) -> Any:
 
 
 def _from_json(entries: dict[str, Any]) -> Any:
+    if _FINDING in entries:
+        declared, figures = entries[_FINDING]
+        return Finding(Kind(**declared), figures)
     if _ARRAY not in entries:
         return entries
     kind, shape, data, is_scalar = entries[_ARRAY]

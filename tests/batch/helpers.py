@@ -16,7 +16,7 @@ import pandas as pd
 
 import jaxepi
 from jaxepi.cli import main
-from jaxepi.numerics.dispatch import compiled
+from jaxepi.numerics.programs import compiled
 from jaxepi.results import Band, Estimate, RegionFit
 from tests.toy_models import poisson_counts
 
@@ -61,6 +61,23 @@ class Traced(jaxepi.AbstractModel):
         while series.region == "endless":
             square_root.each(calls)
         return RegionFit(estimates={"root": Estimate(roots.sum())}, series={"roots": Band(roots)})
+
+
+class Stacked(Traced):
+    """The same answers and meanings, with the counts of all its regions as lanes."""
+
+    def fit_cohort(self, regions, options):
+        for series in regions:
+            if not series.region.startswith("r"):
+                self.fit_series(series, options)
+        counts = np.concatenate([series.cases for series in regions])
+        roots = square_root.map((self.scale * counts,), capacity=256)
+        return [
+            RegionFit(estimates={"root": Estimate(own.sum())}, series={"roots": Band(own)})
+            for own in np.split(
+                roots, np.cumsum([len(series) for series in regions[:-1]], dtype=int)
+            )
+        ]
 
 
 def fitted(trail):

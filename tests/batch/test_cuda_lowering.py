@@ -15,7 +15,10 @@ import pytest
 import jaxepi
 from jaxepi.inference import FitOptions
 from jaxepi.inference.problem import pose
-from jaxepi.numerics.dispatch import Compiled, Dispatcher, compiled, dispatching
+from jaxepi.numerics.compiler import traceable
+from jaxepi.numerics.machine import Machine, running_on
+from jaxepi.numerics.programs import Compiled, compiled
+from jaxepi.numerics.trees import take_arrays
 from jaxepi.pooling.group import GroupDraws, GroupPrior
 from jaxepi.pooling.hierarchical import sample_jointly
 from jaxepi.pooling.member import Cavity, Member, prior_ranges
@@ -28,13 +31,20 @@ pytestmark = pytest.mark.slow
 NEEDS_TRUE_ANSWERS = {"_declare", "_filter"}
 
 
+def flatten(program, arguments):
+    skeleton, arrays = take_arrays(tuple(arguments))
+    return traceable(program.function, skeleton, "program"), arrays
+
+
 def lower_for_cuda(flat, arrays):
-    module = jax.export.export(flat.traceable, platforms=["cuda"])(*arrays).mlir_module()
+    module = jax.export.export(flat, platforms=["cuda"])(*arrays).mlir_module()
     assert not re.search(r"custom_call @\w*callback", module)
 
 
-class Lowering(Dispatcher):
-    """Lowers the first call of each program."""
+class Lowering(Machine):
+    """Lowers the first call of each program, in lanes as on a GPU."""
+
+    lanes = 2
 
     def __init__(self):
         self.lowered, self._rng = set(), np.random.default_rng(0)
@@ -43,13 +53,14 @@ class Lowering(Dispatcher):
         return [self._answer(program, arguments) for arguments in calls]
 
     def _answer(self, program, arguments):
-        flat, arrays = program.flatten(arguments)
-        if program not in self.lowered:
+        flat, arrays = flatten(program, arguments)
+        inner = next((one for one in arguments if isinstance(one, Compiled)), program)
+        if inner not in self.lowered:
             lower_for_cuda(flat, arrays)
-            self.lowered.add(program)
-        if program.__name__ in NEEDS_TRUE_ANSWERS:
-            return program.run_directly(*arguments)
-        skeleton, shapes = flat.traceable.eval_shape(*arrays)
+            self.lowered |= {program, inner}
+        if inner.__name__ in NEEDS_TRUE_ANSWERS:
+            return program.run_on(None, arguments)
+        skeleton, shapes = flat.eval_shape(*arrays)
         return skeleton.fill(map(self._made_up, shapes))
 
     def _made_up(self, like):
@@ -110,7 +121,7 @@ def lowered():
         if case not in found:
             lowering = Lowering()
             found[case] = lowering.lowered
-            with dispatching(lowering), np.errstate(all="ignore"):
+            with running_on(lowering), np.errstate(all="ignore"):
                 CASES[case]()
         return found[case]
 
@@ -137,4 +148,4 @@ def test_a_host_callback_would_be_noticed():
         lambda value: jax.pure_callback(np.sin, value, value, vmap_method="sequential")
     )
     with pytest.raises((NotImplementedError, ValueError), match=r"host_callbacks|platform cuda"):
-        lower_for_cuda(*chatty.flatten((np.ones(2),)))
+        lower_for_cuda(*flatten(chatty, (np.ones(2),)))

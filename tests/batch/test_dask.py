@@ -16,7 +16,16 @@ from distributed import Client, LocalCluster
 import jaxepi
 from jaxepi.batch import Resources
 from jaxepi.batch.connection import connected
-from tests.batch.helpers import Traced, assert_roots, assert_same, fitted, regions, wait_until
+from jaxepi.results.rows import build_rows
+from tests.batch.helpers import (
+    Stacked,
+    Traced,
+    assert_roots,
+    assert_same,
+    fitted,
+    regions,
+    wait_until,
+)
 from tests.toy_models import ConstantRate
 
 pytestmark = pytest.mark.slow
@@ -65,7 +74,7 @@ def test_regions_run_on_the_workers_of_a_named_scheduler(client, tmp_path, vecto
 
 @pytest.mark.parametrize("vectorise", [False, True])
 def test_the_calls_of_a_lone_region_are_spread_instead(client, tmp_path, monkeypatch, vectorise):
-    monkeypatch.delattr("jaxepi.numerics.dispatch.Compiled.run_directly")
+    monkeypatch.delattr("jaxepi.numerics.programs.Compiled.run_on")
     result = jaxepi.fit(Traced(str(tmp_path)), regions(1), executor=client, vectorise=vectorise)
     assert_roots(result, regions(1))
     assert fitted(tmp_path) == [("r0", os.getpid())]
@@ -77,6 +86,13 @@ def test_many_quick_regions_travel_in_bundles(client, tmp_path):
         assert_roots(jaxepi.fit(Traced(str(tmp_path)), counts, executor=client), counts)
     assert submit.call_count < 150
     assert len(fitted(tmp_path)) == 200
+
+
+def test_workers_return_their_cohorts_tables_built(client, tmp_path):
+    counts = regions(40)
+    with mock.patch("jaxepi.results.tables.build_rows", wraps=build_rows) as built_here:
+        assert_roots(jaxepi.fit(Stacked(str(tmp_path)), counts, executor=client), counts)
+    assert not any(call.args[0] for call in built_here.call_args_list)
 
 
 def test_a_backtest_is_that_of_this_process(client):
@@ -148,6 +164,19 @@ def test_losing_the_scheduler_ends_the_run_and_keeps_what_was_done(tmp_path):
     resumed = jaxepi.fit(model, counts, checkpoint=tmp_path / "out", resume=True)
     assert resumed.run["resumed_regions"] == 2
     assert_roots(resumed, counts)
+
+
+def test_a_cluster_that_has_paused_for_memory_ends_the_run_and_says_why(tmp_path, monkeypatch):
+    monkeypatch.setattr("jaxepi.batch.cluster._PAUSE_SECONDS", 1.0)
+    model, counts, out = Traced(str(tmp_path)), regions(3), tmp_path / "out"
+    with (
+        LocalCluster(n_workers=1, processes=False, memory_limit="10MB", **LOOPBACK) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        wait_until(lambda: cluster.workers[0].status.name == "paused")
+        with pytest.raises(ConnectionError, match="paused for lack of memory"):
+            jaxepi.fit(model, counts, executor=client, checkpoint=out, timeout=600)
+    assert_roots(jaxepi.fit(model, counts, checkpoint=out, resume=True), counts)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path):

@@ -11,9 +11,17 @@ import pytest
 import jaxepi
 from jaxepi.batch import Resources, Task, run_tasks
 from jaxepi.batch.devices import Placement, place
-from jaxepi.batch.stacking import Stacker
 from jaxepi.inference import FitOptions
-from tests.batch.helpers import Traced, assert_roots, assert_same, fitted, regions, wait_until
+from jaxepi.numerics.programs import Compiled, Width
+from tests.batch.helpers import (
+    Stacked,
+    Traced,
+    assert_roots,
+    assert_same,
+    fitted,
+    regions,
+    wait_until,
+)
 from tests.conftest import ROOT
 from tests.toy_models import ConstantRate, poisson_counts
 
@@ -28,16 +36,15 @@ def in_a_batch():
 
 @pytest.fixture
 def chunks(monkeypatch):
-    """The number of calls in each stacked chunk that ran."""
-    sizes, original = [], Stacker._run_stacked
+    """The real lanes and the width of each call that ran lanes."""
+    sizes, original = [], Compiled.run_on
 
-    def recording(*arguments):
-        outputs = original(*arguments)
-        sizes.append(len(outputs))
-        return outputs
+    def recording(program, device, arguments, *rest):
+        if any(isinstance(one, Width) for one in arguments):
+            sizes.append((int(arguments[1]), arguments[2]))
+        return original(program, device, arguments, *rest)
 
-    monkeypatch.setattr(Stacker, "_run_stacked", recording)
-    monkeypatch.delattr(Stacker, "_run_alone")
+    monkeypatch.setattr(Compiled, "run_on", recording)
     return sizes
 
 
@@ -55,20 +62,19 @@ def test_an_outcome_keeps_no_larger_array_alive():
 @pytest.mark.slow
 def test_vectorising_changes_nothing(in_a_batch, chunks):
     assert_same(jaxepi.fit(ConstantRate(), COUNTS, vectorise=True), in_a_batch)
-    assert max(chunks) > 1
+    assert min(width for _, width in chunks) > 1
 
 
-_SHARDED = """
+_SEVERAL_DEVICES = """
 import sys, jaxepi
-from jaxepi.batch.stacking import Stacker
+from jaxepi.numerics.programs import Compiled
 from tests.batch.test_local_runs import COUNTS, ConstantRate
 
-def checked(self, executable, *rest, original=Stacker._run_stacked):
-    print(*(len(sharding.device_set) for sharding in executable.input_shardings[0] if sharding))
-    return original(self, executable, *rest)
+def noting(program, device, *rest, original=Compiled.run_on):
+    sys.stdout.write(f"{device.id if device else 0} ")
+    return original(program, device, *rest)
 
-Stacker._run_stacked = checked
-del Stacker._run_alone
+Compiled.run_on = noting
 jaxepi.fit(ConstantRate(), COUNTS, device="cpu").save(sys.argv[1], report=False)
 """
 
@@ -76,30 +82,32 @@ jaxepi.fit(ConstantRate(), COUNTS, device="cpu").save(sys.argv[1], report=False)
 @pytest.mark.slow
 def test_several_devices_are_used_unasked_and_change_nothing(in_a_batch, tmp_path):
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_ENABLE_X64": "0"}
-    command = [sys.executable, "-c", _SHARDED, str(tmp_path)]
+    command = [sys.executable, "-c", _SEVERAL_DEVICES, str(tmp_path)]
     ended = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True)
     assert ended.returncode == 0, ended.stderr
-    assert set(ended.stdout.split()) == {"3"}
+    assert set(ended.stdout.split()) == {"0", "1", "2"}
     assert_same(jaxepi.load(tmp_path), in_a_batch)
 
 
-def test_calls_of_different_regions_share_a_chunk(tmp_path, chunks):
+def test_lanes_of_different_regions_share_a_call(tmp_path, chunks):
     counts = regions(40, periods=3)
-    assert_roots(jaxepi.fit(Traced(str(tmp_path)), counts, vectorise=True), counts)
-    assert sum(chunks) == 40 * 3
-    assert max(chunks) > 3
+    assert_roots(jaxepi.fit(Stacked(str(tmp_path)), counts, vectorise=True), counts)
+    assert sum(count for count, _ in chunks) == 40 * 3
+    assert max(count for count, _ in chunks) > 3
 
 
 @either_way
-def test_a_broken_and_an_endless_region_spare_the_others(tmp_path, vectorise):
+@pytest.mark.parametrize("kind", [Traced, Stacked])
+def test_a_broken_and_an_endless_region_spare_the_others(tmp_path, vectorise, kind):
     counts = regions(3, "broken", "endless")
-    jaxepi.fit(Traced(str(tmp_path)), regions(3), vectorise=vectorise)
-    result = jaxepi.fit(Traced(str(tmp_path)), counts, vectorise=vectorise, timeout=2)
+    jaxepi.fit(kind(str(tmp_path)), regions(3), vectorise=vectorise)
+    result = jaxepi.fit(kind(str(tmp_path)), counts, vectorise=vectorise, timeout=2)
     assert list(result.regions["status"]) == ["ok"] * 3 + ["failed"] * 2
     assert list(result.regions["message"][3:]) == [
         "ZeroDivisionError: on purpose",
         "Stopped at the time limit of 2 seconds.",
     ]
+    assert list(result.regions["reasons"][3:]) == ["error", "time_limit"]
     assert_roots(result, counts.select(["r0", "r1", "r2"]))
 
 

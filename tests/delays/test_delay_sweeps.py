@@ -13,7 +13,7 @@ from jaxepi.delays.filters import pmf
 from jaxepi.delays.polish import polish
 from jaxepi.delays.scoring import Landscape
 from jaxepi.delays.smoothing import moving_mean
-from jaxepi.numerics.dispatch import Dispatcher, dispatching
+from jaxepi.numerics.machine import Machine, running_on
 
 PADDING, TOLERATED, SEED = 60, 15, np.uint64(3)
 
@@ -79,13 +79,13 @@ def test_draws_find_what_a_plain_loop_finds(smoothed, landscape):
 def test_draws_do_not_depend_on_the_chunk_and_stream_in_bounded_groups(landscape):
     groups = []
 
-    class Counting(Dispatcher):
+    class Counting(Machine):
         def run(self, program, calls):
             groups.append(len(calls))
             return super().run(program, calls)
 
     whole = sweeps.sweep_draws(landscape, 50_000, SEED)
-    with dispatching(Counting()):
+    with running_on(Counting()):
         pieces = sweeps.sweep_draws(landscape, 50_000, SEED, chunk=333)
     assert groups == [64, 64, 23]
     np.testing.assert_array_equal(pieces.candidates, whole.candidates)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxepi import Counts, Result
-from jaxepi.results import QUANTILE_LEVELS, Band, Estimate, RegionFit
+from jaxepi.results import QUANTILE_LEVELS, Band, Estimate, RegionFit, concern
 from jaxepi.results.folder import describe_input
 from jaxepi.results.tables import gather
 from jaxepi.results.writing import FORMAT_VERSION
@@ -76,5 +76,6 @@ def _fit(status, cases, share, horizon, rng):
     if horizon:
         fit.forecast["cases"] = np.tile(10 * np.array(QUANTILE_LEVELS), (horizon, 1))
     if status == "weak":
-        fit.concerns = [f"A rival fits as well (AIC {total:.1f}).", "Outside evidence would help."]
+        rival = concern("rival", "A rival fits as well (AIC {aic:.1f}).", advised=True)
+        return fit.judged([rival(aic=total)], "Outside evidence would help.")
     return fit

@@ -7,8 +7,9 @@ import pytest
 
 import jaxepi
 from jaxepi.api.analysis import Analysis
-from jaxepi.report import outlines, render_analysis
+from jaxepi.report import render_analysis
 from jaxepi.report.charts import pack_charts
+from jaxepi.report.methods import presenter
 from jaxepi.report.provenance import python_call
 from jaxepi.report.view import region_views
 
@@ -19,7 +20,7 @@ METHODS = ["inar", "nmixture", "delays", "growth", "reproduction", "hazard"]
 @pytest.mark.parametrize("method", METHODS)
 def test_an_outline_names_only_what_its_method_writes(method):
     result = jaxepi.load(SAVED / method)
-    declared = outlines._OUTLINES[result.run["model"]["name"]]
+    declared = presenter(result).OUTLINE
     assert {m.parameter for m in declared.measures} <= set(result.estimates["parameter"])
     traces = [trace for panel in declared.panels for trace in panel.traces]
     assert {t.name for t in traces if t.source == "series"} <= set(result.series["quantity"])

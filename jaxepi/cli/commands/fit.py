@@ -44,7 +44,7 @@ def _command(module: ModuleType) -> Callable[..., None]:
             keywords = inference.keywords() | pooling.keywords() | resources.keywords()
             keywords["horizon"] = horizon
             result = fit_and_save(settings.build(), counts, output, keywords)
-        print_summary(result, module.SUMMARY)
+        print_summary(result, module.SUMMARY or tuple(result.run["model"]["headlines"]))
         print_group(result)
         note(f"Report: {output.out / 'report.html'}")
         exit_if_any_failed([result])

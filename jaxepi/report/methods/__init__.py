@@ -1,28 +1,22 @@
-"""How each model is presented. A module here defines:
+"""How each model is presented. A module here is named after the command, and defines:
 
 - `TITLE`: the question that the method answers, in a few words.
 - `ASSUMPTIONS`: what its answers rest on, one plain sentence each.
+- `OUTLINE`: its key figures and charts, or None for plain ones.
 - `finding(view)`: one region's answer in plain words, with its interval.
 - `draw(view)`: one region's figure.
 """
 
 import importlib
+from importlib.util import find_spec
 from types import ModuleType
 
+from jaxepi.registry import method_of
 from jaxepi.results import ResultTables
-
-_MODULES = {
-    "HiddenINAR": "inar",
-    "NMixture": "nmixture",
-    "ReportingDelays": "delays",
-    "Richards": "growth",
-    "Reproduction": "reproduction",
-    "HospitalStay": "hazard",
-}
 
 
 def presenter(result: ResultTables) -> ModuleType:
     """The module for the result's model. A user's own model gets the generic one."""
-    model = result.run["model"]
-    name = _MODULES.get(model["name"], "generic") if model["built_in"] else "generic"
+    method = method_of(result.run["model"])
+    name = method.command if method and find_spec(f"{__name__}.{method.command}") else "generic"
     return importlib.import_module(f"{__name__}.{name}")

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxepi.report import drawing
+from jaxepi.report.outlines import Measure, Outline, Trace, counts_panel
 from jaxepi.report.phrases import interval_name, number, periods_in_words
 from jaxepi.report.view import RegionView
 
@@ -20,6 +21,27 @@ ASSUMPTIONS = (
 _COLOURS = {"cases": drawing.BLUE, "recoveries": drawing.GREEN, "deaths": drawing.RED}
 _COMPARED = ("cases", "recoveries")
 _RIDGE_DEPTH = 0.05
+OUTLINE = Outline(
+    (
+        Measure("recoveries_minus_deaths", "Delay of recoveries beyond deaths, in {periods}"),
+        Measure("cases_minus_deaths", "Delay of cases beyond deaths, in {periods}"),
+    ),
+    tuple(
+        counts_panel(
+            stream,
+            Trace("series", f"fitted_{stream}", "Fitted"),
+            Trace("series", stream, "Without delays", drawing.GREEN, "dotted"),
+        )
+        for stream in ("cases", "recoveries", "deaths")
+    ),
+    captions={
+        "forecast_errors": (
+            "Forecast errors with and without delays",
+            "A ratio under 1 means that removing the delays improved the forecast.",
+        )
+    },
+    unshown=("cleaned", "delay_distributions", "ridge"),
+)
 
 
 def finding(view: RegionView) -> str:

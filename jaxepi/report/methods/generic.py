@@ -8,6 +8,7 @@ from jaxepi.report.view import RegionView
 
 TITLE = "Model fit"
 ASSUMPTIONS = ("The model is user-defined, and its assumptions are its author's.",)
+OUTLINE = None
 
 
 def finding(view: RegionView) -> str:

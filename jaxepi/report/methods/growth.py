@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxepi.report import drawing
+from jaxepi.report.outlines import Measure, Outline, Panel, Trace, counts_panel
 from jaxepi.report.phrases import number, with_interval
 from jaxepi.report.view import RegionView
 
@@ -15,6 +16,24 @@ ASSUMPTIONS = (
     "The share of cases that is reported stays the same: sizes count reported cases only.",
     "The latest periods are complete. Late reports look like a slowdown.",
     "Before the peak, the final size and the peak date follow from the prior and the curve's form.",
+)
+OUTLINE = Outline(
+    (
+        Measure("final_total", "Final total"),
+        Measure("peak_time", "Peak", dates="peak"),
+        Measure("initial_growth_rate", "Early growth rate, per {period}"),
+    ),
+    (
+        counts_panel("cases", Trace("series", "fitted", "Fitted curve")),
+        Panel(
+            "Running total",
+            (
+                Trace("series", "fitted_cumulative", "Fitted curve"),
+                Trace("forecast", "cumulative_cases", "Forecast", drawing.ORANGE, "dashed"),
+            ),
+        ),
+    ),
+    unshown=("peak",),
 )
 
 

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from jaxepi.report import drawing
+from jaxepi.report.outlines import Measure, Outline, Panel, Trace, counts_panel, curve_panel
 from jaxepi.report.phrases import periods_in_words, with_interval
 from jaxepi.report.view import RegionView
 
@@ -30,6 +31,36 @@ _OUTCOMES = (
 )
 _TARGETS = ("admissions", "occupancy", "deaths", "recoveries")
 _SCENARIO_COLOURS = (drawing.GREEN, drawing.PURPLE, drawing.RED, drawing.SKY)
+OUTLINE = Outline(
+    (
+        Measure("median_stay", "Median stay, in {periods}"),
+        Measure("p_death", "Died", percent=True),
+        Measure("p_recovery", "Recovered", percent=True),
+        Measure("p_unresolved", "Still in hospital", percent=True),
+    ),
+    (
+        curve_panel("Median stay by entry date, in {periods}", "median_stay"),
+        Panel(
+            "Outcome by entry date",
+            (
+                Trace("series", "p_recovery", "Recovered"),
+                Trace("series", "p_death", "Died", drawing.RED, "dashed"),
+                Trace("series", "p_unresolved", "Still in hospital", drawing.GREY, "dotted"),
+            ),
+            percent=True,
+        ),
+        counts_panel("occupancy"),
+        counts_panel("deaths", Trace("series", "fitted_deaths", "Fitted")),
+    ),
+    captions={
+        "bandwidths": (
+            "Bandwidths compared",
+            "How the median stay moves with the smoothing. A lower deviance predicts better.",
+        )
+    },
+    unshown=("by_day_of_stay", "hazards", "last_rates", "scenarios"),
+    stream="occupancy",
+)
 
 
 def finding(view: RegionView) -> str:

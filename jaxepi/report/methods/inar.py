@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxepi.report import drawing
+from jaxepi.report.outlines import ASCERTAINMENT, Measure, Outline, Trace, counts_panel, curve_panel
 from jaxepi.report.phrases import with_interval
 from jaxepi.report.view import RegionView
 
@@ -14,6 +15,30 @@ ASSUMPTIONS = (
     "Some periods are reported in full and the others in part. Cases that are missed in every "
     "period leave no trace in the counts, so only outside evidence can reveal them.",
     "A missed case is never reported later. Backlogs and weekend delays look like missed cases.",
+)
+OUTLINE = Outline(
+    (
+        ASCERTAINMENT,
+        Measure("true_total", "True cases"),
+        Measure("lethality", "Lethality", percent=True),
+    ),
+    (
+        counts_panel("cases", Trace("series", "true_cases", "True cases")),
+        curve_panel("Share reported in an under-reported period", "reporting", percent=True),
+    ),
+    captions={
+        "totals": (
+            "Totals over regions",
+            "A total that includes weak regions is itself weak. The regions judged ok need "
+            "not be typical of the rest. Weak regions are taken to err together, and the "
+            "others independently.",
+        ),
+        "models": (
+            "Model comparison",
+            "A lower AIC is a better model. A difference under 2 means little.",
+        ),
+    },
+    unshown=("mean_forecast",),
 )
 
 

@@ -7,6 +7,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jaxepi.report import drawing
+from jaxepi.report.outlines import (
+    ASCERTAINMENT,
+    Measure,
+    Outline,
+    Panel,
+    Trace,
+    counts_panel,
+    curve_panel,
+)
 from jaxepi.report.phrases import number, with_interval
 from jaxepi.report.view import RegionView
 from jaxepi.results import Estimate
@@ -18,6 +27,32 @@ ASSUMPTIONS = (
     "Each active case has the same chance of being reported, however long it has been ill.",
     "Rates change only through the covariates given, and nothing runs out of people to infect.",
     "Counts vary only by chance. Backlogs and clusters make the intervals too narrow.",
+)
+OUTLINE = Outline(
+    (
+        Measure("detection", "Chance of being reported, per {period}", percent=True),
+        ASCERTAINMENT,
+        Measure("spread", "New cases per active case and {period}"),
+    ),
+    (
+        counts_panel("cases"),
+        Panel(
+            "Active cases",
+            (
+                Trace("series", "active_cases", "All"),
+                Trace("series", "reported_active", "Reported", drawing.GREY, "points"),
+            ),
+        ),
+        curve_panel("Chance of being reported, per {period}", "detection", percent=True),
+        curve_panel("New cases per active case and {period}", "spread"),
+    ),
+    captions={
+        "checks": (
+            "Checks against simulated series",
+            "A p-value near 0 or 1 means that the model does not produce series like this one.",
+        )
+    },
+    unshown=("simulated_means",),
 )
 
 

@@ -4,6 +4,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxepi.report import drawing
+from jaxepi.report.outlines import Measure, Outline, Panel, Trace, counts_panel
 from jaxepi.report.phrases import with_interval
 from jaxepi.report.view import RegionView
 from jaxepi.results import Estimate
@@ -19,6 +20,26 @@ _METHODS = {
     "r_exponential_growth": ("Exponential growth", drawing.BLUE),
     "r_maximum_likelihood": ("Maximum likelihood", drawing.ORANGE),
 }
+OUTLINE = Outline(
+    (
+        Measure("r_maximum_likelihood", "R by maximum likelihood"),
+        Measure("r_exponential_growth", "R from the growth rate"),
+        Measure("growth_rate", "Growth rate, per {period}"),
+    ),
+    (
+        counts_panel("cases", Trace("series", "fitted", "Exponential fit")),
+        Panel(
+            "R over a sliding window",
+            (
+                Trace("series", "r_exponential_growth", "From the growth rate"),
+                Trace(
+                    "series", "r_maximum_likelihood", "Maximum likelihood", drawing.ORANGE, "dashed"
+                ),
+            ),
+            mark=1.0,
+        ),
+    ),
+)
 
 
 def finding(view: RegionView) -> str:

@@ -1,0 +1,74 @@
+"""Compile a function once for each form of its arguments, whichever thread asks first."""
+
+import functools
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+from jax.sharding import SingleDeviceSharding
+
+from jaxepi.numerics.trees import Skeleton, form, take_arrays
+
+
+class Executable(NamedTuple):
+    """`call` maps arrays to `take_arrays` of the output, and needs `memory` bytes."""
+
+    call: Callable[..., tuple[Skeleton, list[jax.Array]]]
+    memory: int
+
+
+@functools.lru_cache(maxsize=1024)
+def traceable(function: Callable[..., Any], skeleton: Skeleton, name: str) -> Any:
+    """`function` under `jit`, with its static arguments fixed."""
+
+    def program(*arrays: jax.Array) -> tuple[Skeleton, list[jax.Array]]:
+        return take_arrays(function(*skeleton.fill(arrays)))
+
+    program.__name__ = program.__qualname__ = name
+    return jax.jit(program)
+
+
+def executable(
+    function: Callable[..., Any], name: str, skeleton: Skeleton, arrays: Sequence[Any], device: Any
+) -> Executable:
+    """The program for arguments like these. Call it in 64 bits."""
+    with _slots_lock:
+        slot = _slot(function, form(skeleton, arrays), device)
+    with slot.lock:
+        if slot.executable is None:
+            place = SingleDeviceSharding(device)
+            shapes = [jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place) for x in arrays]
+            program = traceable(function, skeleton, name).lower(*shapes).compile(_options())
+            use = program.memory_analysis()
+            parts = (f"{part}_size_in_bytes" for part in ("argument", "temp", "output"))
+            slot.executable = Executable(program, sum(getattr(use, part, 0) for part in parts))
+        return slot.executable
+
+
+class _Slot:
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.executable: Executable | None = None
+
+
+_slots_lock = threading.Lock()
+
+
+@functools.lru_cache(maxsize=1024)
+def _slot(function: Callable[..., Any], arguments: Hashable, device: Any) -> _Slot:
+    return _Slot()
+
+
+@functools.cache
+def _options() -> dict[str, Any]:
+    """XLA's older CPU code generator, if it still exists: it compiles in half the time.
+
+    Its programs run as fast, and other devices ignore the option.
+    """
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda x: x).lower(0.0).compile(options)
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
