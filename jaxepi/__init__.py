@@ -8,8 +8,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 from jaxepi.registry import METHODS as _METHODS
-
-__version__ = "0.1.0"
+from jaxepi.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from jaxepi import data as data

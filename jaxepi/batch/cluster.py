@@ -15,7 +15,6 @@ from typing import Any
 
 import jax
 
-import jaxepi
 from jaxepi.batch import findings, worker
 from jaxepi.batch.devices import Placement
 from jaxepi.batch.grouping import form_cohorts
@@ -25,6 +24,7 @@ from jaxepi.batch.task import Abandoned, Cohort, Fitted, Task, Watch, finished
 from jaxepi.data import InputError
 from jaxepi.numerics.machine import Machine
 from jaxepi.results import RegionFailed, RegionFit
+from jaxepi.version import __version__
 
 _log = logging.getLogger(__name__)
 
@@ -109,7 +109,7 @@ class _Cluster:
             contents = cloudpickle.dumps((work, self._on_worker))
         except (pickle.PicklingError, TypeError) as error:
             raise InputError(f"The model cannot be sent to Dask workers: {error}.") from error
-        parcel = pickle.dumps((jaxepi.__version__, contents))
+        parcel = pickle.dumps((__version__, contents))
         with _reaching_scheduler():
             return self._client.submit(function, parcel, pure=False)
 

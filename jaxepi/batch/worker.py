@@ -8,12 +8,12 @@ import pickle
 import time
 from typing import Any
 
-import jaxepi
 from jaxepi.batch.devices import place
 from jaxepi.batch.local import Places, run_in_threads
 from jaxepi.batch.resources import Resources
 from jaxepi.batch.task import Fitted
 from jaxepi.data import InputError
+from jaxepi.version import __version__
 
 
 def probe(parcel: bytes) -> tuple[int, int]:
@@ -48,9 +48,9 @@ def run_calls(parcel: bytes) -> list[Any]:
 
 def _open(parcel: bytes) -> tuple[Any, Resources]:
     release, contents = pickle.loads(parcel)
-    if release != jaxepi.__version__:
+    if release != __version__:
         raise InputError(
-            f"A Dask worker has jaxepi {jaxepi.__version__}, and this process has {release}. "
+            f"A Dask worker has jaxepi {__version__}, and this process has {release}. "
             "Install the same release on both."
         )
     return pickle.loads(contents)
