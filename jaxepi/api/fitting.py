@@ -92,6 +92,9 @@ def fit(
         joint = None
         if pool is None and not pooled:
             model.check(counts, options)
+        elif own := model.pooled(pool, [pooled] if isinstance(pooled, str) else list(pooled)):
+            model = own
+            model.check(counts, options)
         else:
             joint = JointFit(model, counts, options, pool, pooled)
             model = joint.model

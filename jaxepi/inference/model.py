@@ -116,6 +116,13 @@ class AbstractModel(eqx.Module):
         order = type(self).__mro__
         return order.index(_home(self, hook)) < order.index(_home(self, engine_hook))
 
+    def pooled(self, pool: str | None, parameters: Sequence[str]) -> "AbstractModel | None":
+        """For `fit(pool=..., pooled=...)`: a `joint` model that pools by its own means.
+
+        None leaves the pooling to `jaxepi.pooling`, which needs a likelihood model.
+        """
+        return None
+
     def across_regions(self, fits: Mapping[str, RegionFit], counts: Counts) -> dict[str, Table]:
         """Tables that combine the regions, such as totals."""
         return {}
