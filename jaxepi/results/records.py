@@ -69,6 +69,8 @@ class RegionFit:
         posterior: NUTS draws, by parameter.
         state: the arrays that the model needs to forecast later.
         findings: the data behind `concerns` and `notes`.
+        nowcast: quantiles like `forecast`, for the last periods of the input. The last row has
+            the horizon 0, and those before it -1, -2, ...
     """
 
     concerns: list[str] = field(default_factory=list)
@@ -82,6 +84,7 @@ class RegionFit:
     posterior: dict[str, Float[np.ndarray, "chain draw"]] = field(default_factory=dict)
     state: dict[str, np.ndarray] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
+    nowcast: dict[str, Float[np.ndarray, "period level"]] = field(default_factory=dict)
 
     @classmethod
     def stopped_by(cls, error: BaseException) -> "RegionFit":

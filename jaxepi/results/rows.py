@@ -1,6 +1,6 @@
 """One cohort's rows of every table, built where it was fitted, and joined by whoever asked."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,8 +52,8 @@ def build_rows(cohort: Sequence[Series], fits: Sequence[RegionFit]) -> Rows:
             limits = (np.nan if x is None else np.asarray(x[: len(dates)], float) for x in band[:3])
             columns = (dates, quantity, *limits)
             add(SERIES, dict(zip(COLUMNS[SERIES][1:], columns, strict=True)), owner)
-        for target, quantiles in fit.forecast.items():
-            add(FORECASTS, _forecast_rows(series, target, quantiles), owner)
+        for table in forecast_rows(series, fit):
+            add(FORECASTS, table, owner)
         for name, table in fit.tables.items():
             add(name, {column: table[column] for column in table}, owner)
     blocks = {}
@@ -110,12 +110,21 @@ def _filled(values: Any, length: int) -> np.ndarray:
     return array if array.shape == (length,) else np.full(length, array)
 
 
-def _forecast_rows(series: Series, target: str, quantiles: np.ndarray) -> Table:
-    levels, horizon = len(QUANTILE_LEVELS), len(quantiles)
+def forecast_rows(series: Series, fit: RegionFit) -> Iterator[Table]:
+    """Each target's rows of `forecast.csv`, without the region: nowcasts, then forecasts."""
+    for target, quantiles in fit.nowcast.items():
+        dates = series.dates[len(series) - len(quantiles) :]
+        yield _quantile_rows(dates, 1 - len(quantiles), target, quantiles)
+    for target, quantiles in fit.forecast.items():
+        yield _quantile_rows(series.future_dates(len(quantiles)), 1, target, quantiles)
+
+
+def _quantile_rows(dates: np.ndarray, first: int, target: str, quantiles: np.ndarray) -> Table:
+    levels = len(QUANTILE_LEVELS)
     return {
-        "date": np.repeat(series.future_dates(horizon), levels),
-        "horizon": np.repeat(np.arange(1, horizon + 1), levels),
+        "date": np.repeat(dates, levels),
+        "horizon": np.repeat(first + np.arange(len(dates)), levels),
         "target": target,
-        "quantile": np.tile(QUANTILE_LEVELS, horizon),
+        "quantile": np.tile(QUANTILE_LEVELS, len(dates)),
         "value": np.asarray(quantiles, dtype=float).ravel(),
     }
