@@ -3,10 +3,14 @@
 It shares no mathematics with the package, so the tests compare against it too.
 """
 
+import jax
 import numpy as np
 
-from jaxepi.hazard.fitting import Plan, StayFit
+from jaxepi.hazard.fitting import Plan
+from jaxepi.hazard.readout import Figures, Readout, StayFit
 from jaxepi.hazard.stay import StayHazards
+from jaxepi.numerics.crossing import by_variant
+from jaxepi.numerics.trees import stack_alike
 
 
 def kernel_matrices(size, bandwidth):
@@ -97,7 +101,15 @@ def dense_stays(totals, bandwidth, shape, max_iterations=50, tolerance=1e-6):
 
 
 class DensePlan(Plan):
-    """Runs the package's choice of bandwidth on the NumPy fits."""
+    """Runs the package's choice of bandwidth on the NumPy fits, for a cohort of one ward."""
 
-    def run(self, calls, surfaces=False):
-        return [StayFit(dense_stays(*call), None) for call in calls]
+    def run(self, totals, bandwidths, shapes, points):
+        lanes = (totals, bandwidths, shapes)
+        fits = []
+        for lane in range(max(leaf.shape[1] for leaf in jax.tree.leaves(lanes))):
+            call = jax.tree.map(lambda leaf, lane=lane: leaf[0, lane % leaf.shape[1]], lanes)
+            stays, fitted = dense_stays(*call), np.zeros((2, len(call[0].at_risk)))
+            fitted[:, : len(stays.total)] = stays.fitted_deaths, stays.fitted_recoveries
+            unread = Readout(Figures(np.array(np.nan), None, None, None), None, None)
+            fits.append(StayFit(unread, None, fitted, None, None, stays.profile))
+        return by_variant(stack_alike(fits)[0][1])

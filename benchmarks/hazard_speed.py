@@ -6,44 +6,60 @@ import numpy as np
 
 import jaxepi
 from benchmarks.harness import Record, best_of, main, peak_megabytes, shared, timed
-from benchmarks.hazard_peers import DensePlan
+from benchmarks.hazard_peers import DensePlan, dense_stays
 from jaxepi.hazard import HospitalStay, simulate_patients
-from jaxepi.hazard.fitting import plan_fits, select
+from jaxepi.hazard.fitting import prepare_fits, select
 from jaxepi.hazard.simulation import epidemic_ward
 from jaxepi.hazard.stay import fit_stays
 from jaxepi.hazard.ward import prepare_ward
 from jaxepi.numerics.programs import compiled
+from jaxepi.numerics.trees import rows_of
 
 
-def medians(fit, days):
-    survival = np.cumprod(1 - np.nan_to_num(fit.stays.total[:days]), axis=1)
+def medians(hazard):
+    survival = np.cumprod(1 - np.nan_to_num(hazard), axis=1)
     return np.argmax(survival < 0.5, axis=1)
 
 
-def against_numpy(record, counts):
+def cohort_of(counts):
+    """The one ward of `counts`, and its arrays as a cohort."""
     ward = prepare_ward(counts["all"], weekdays=True)
-    plan = plan_fits(ward, None, None)
+    return ward, rows_of(prepare_fits(ward, None, None), None)
+
+
+def chosen_call(ward, cohort, selection):
+    """The totals, bandwidth and shape behind the reported fit."""
+    plan, totals = cohort.plan, rows_of(cohort.totals, None)
+    shape = plan.piloted(totals, plan.tilted([ward], np.array([[selection.tilt]])), cohort.points)
+    return ward.totals(), np.array(plan.candidates[selection.chosen], float), rows_of(shape, (0, 0))
+
+
+def against_numpy(record, counts):
+    ward, cohort = cohort_of(counts)
+    in_numpy = cohort._replace(plan=DensePlan(**vars(cohort.plan)))
     fit = partial(jaxepi.fit, HospitalStay(bootstrap=0), counts)
     compiling, before = timed(fit)[0], timed(fit)[0]
-    dense, theirs = timed(lambda: select(ward, DensePlan(**vars(plan)), choose=True))
-    seconds, ours = min(before, timed(fit)[0]), select(ward, plan, choose=True)
+    dense, (theirs,) = timed(lambda: select([ward], in_numpy, choose=True))
+    seconds, (ours,) = min(before, timed(fit)[0]), select([ward], cohort, choose=True)
     record.add("French fit, 16 candidates: jaxepi", f"{seconds:.2f} s")
     record.add("French fit, 16 candidates: dense NumPy", f"{dense:.1f} s")
     record.add("Speed-up", f"{dense / seconds:.1f}×", "at least 5×", dense >= 5 * seconds)
     record.add("jaxepi's first fit, which compiles or loads its programs", f"{compiling:.1f} s")
-    mine, exact = ours.fits[ours.chosen], theirs.fits[theirs.chosen]
+    totals, bandwidth, shape = chosen_call(ward, cohort, ours)
+    mine = compiled(fit_stays)(totals, bandwidth, *shape, cohort.plan.mesh).total[: len(ward)]
+    exact = dense_stays(*chosen_call(ward, in_numpy, theirs)).total
     record.add("Both choose the same bandwidth", "yes" if ours.chosen == theirs.chosen else "no")
-    gap = np.abs(mine.stays.total[: len(ward)] / exact.stays.total - 1)[:, :35]
+    gap = np.abs(mine / exact - 1)[:, :35]
     record.add("Largest relative difference in hazard, days 1 to 35", f"{np.nanmax(gap):.1e}")
-    same = np.mean(medians(mine, len(ward)) == medians(exact, len(ward)))
+    same = np.mean(medians(mine) == medians(exact))
     record.add("Entry dates with the same median stay", f"{same:.1%}")
 
 
 def fifty_steps(counts):
     """One run without a stopping rule, so that both lengths make the same number of steps."""
-    ward = prepare_ward(counts["all"], weekdays=True)
-    plan = plan_fits(ward, None, None)
-    arguments = (ward.totals(), np.array(plan.pilot), *plan.tilted(ward, 0.0), plan.mesh, 50, 0.0)
+    ward, (*_, plan) = cohort_of(counts)
+    flat = rows_of(plan.tilted([ward], np.zeros((1, 1))), (0, 0))
+    arguments = (ward.totals(), np.array(plan.pilot), *flat, plan.mesh, 50, 0.0)
     return partial(compiled(fit_stays), *arguments)
 
 

@@ -1,17 +1,18 @@
 """Intervals from refitting wards that are simulated from the fit."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
-import jax
 import numpy as np
 from jaxtyping import Float
-from scipy import stats
 from scipy.ndimage import uniform_filter1d
+from scipy.special import ndtri, stdtrit
 
-from jaxepi.hazard.fitting import TILT_SPREAD, Plan, Selection, StayFit, week_length
-from jaxepi.hazard.readout import Figures, Readout
+from jaxepi.hazard.fitting import TILT_SPREAD, Prepared, Selection, week_length
+from jaxepi.hazard.readout import Figures, Readout, StayFit
 from jaxepi.hazard.ward import Ward
 from jaxepi.hazard.weekdays import excess_variance
+from jaxepi.numerics.crossing import by_region
+from jaxepi.numerics.trees import unstack
 
 Paths = Float[np.ndarray, "path day"]
 
@@ -37,27 +38,41 @@ def gamma_noise(random: np.random.Generator, variance: float, shape: tuple[int, 
 
 
 def intervals(
-    ward: Ward, plan: Plan, selection: Selection, replicates: int, seed: int
-) -> tuple[Readout, Readout]:
-    """Lower and upper 95% limits for every figure of the readout.
+    wards: Sequence[Ward],
+    cohort: Prepared,
+    selections: Sequence[Selection],
+    replicates: int,
+    seed: int,
+) -> list[tuple[Readout, Readout]]:
+    """Each ward's lower and upper 95% limits for every figure of the readout.
 
     Each replicate repeats the pilot with its own tilt. Where the totals identify the hazard's
     shape over a stay, the iteration makes up for that; where they don't, the interval shows it.
     """
-    bandwidth, fit = plan.candidates[selection.chosen], selection.fits[selection.chosen]
-    random = np.random.default_rng(seed)
-    totals = [one.totals() for one in _simulate(random, ward, fit, bandwidth[0], replicates)]
-    tilts = stats.norm.ppf((np.arange(replicates) + 0.5) / replicates, selection.tilt, TILT_SPREAD)
-    shapes = plan.piloted(totals, [plan.tilted(ward, tilt) for tilt in tilts])
-    refits = plan.run([(one, bandwidth, shape) for one, shape in zip(totals, shapes, strict=True)])
-    drawn = jax.tree.map(lambda *leaves: np.stack(leaves), *(refit.readout for refit in refits))
-    lower, upper = zip(*map(_limits, fit.readout, drawn), strict=True)
-    return Readout(*lower), Readout(*upper)
+    plan, points = cohort.plan, cohort.points
+    bandwidths = np.array([plan.candidates[one.chosen] for one in selections])
+    simulated = [
+        ward.padded(_simulate(np.random.default_rng(seed), ward, one.fit, window, replicates))
+        for ward, one, window in zip(wards, selections, bandwidths[:, 0], strict=True)
+    ]
+    occupancy, deaths, recoveries = np.stack(simulated, axis=1)
+    totals = by_region(cohort.totals)._replace(
+        at_risk=occupancy + deaths + recoveries, deaths=deaths, recoveries=recoveries
+    )
+    spread = TILT_SPREAD * ndtri((np.arange(replicates) + 0.5) / replicates)
+    tilts = np.add.outer([one.tilt for one in selections], spread)
+    shapes = plan.piloted(totals, plan.tilted(wards, tilts), points)
+    refits = plan.run(totals, by_region(bandwidths), shapes, points)
+    limits = []
+    for selection, drawn in zip(selections, unstack(refits.readout), strict=True):
+        lower, upper = zip(*map(_limits, selection.fit.readout, drawn), strict=True)
+        limits.append((Readout(*lower), Readout(*upper)))
+    return limits
 
 
 def _simulate(
     random: np.random.Generator, ward: Ward, fit: StayFit, window: float, replicates: int
-) -> list[Ward]:
+) -> Float[np.ndarray, "stream replicate day"]:
     """The same admissions with new exits, as overdispersed from week to week as the real ones."""
     days, week = len(ward), week_length(ward)
     at_risk = np.maximum(ward.at_risk, 1.0)
@@ -65,21 +80,14 @@ def _simulate(
     width = int(min(window, days))
     floor = 0.5 / (width * uniform_filter1d(at_risk, width))
     hazards = []
-    for seen, fitted in (
-        (ward.deaths, fit.stays.fitted_deaths),
-        (ward.recoveries, fit.stays.fitted_recoveries),
-    ):
+    for seen, fitted in zip((ward.deaths, ward.recoveries), fit.fitted, strict=True):
         reported = np.where(ward.observed, seen, np.nan)
         variance = excess_variance(reported, ward.at_risk * ward.factors, week, order=2) / 6
         shocks = gamma_noise(random, variance, (replicates, days))[:, np.arange(days) // week]
         rate = np.where(ward.at_risk > 0, fitted[:days], seen.sum() / at_risk.sum()) / at_risk
         hazards.append(np.maximum(rate, floor) * ward.factors * shocks)
     inflow = np.broadcast_to(ward.inflow, (replicates, days))
-    drawn = draw_totals(random, ward.at_risk[0], inflow, *hazards)
-    return [
-        replace(ward, occupancy=occupancy, deaths=deaths, recoveries=recoveries)
-        for occupancy, deaths, recoveries in zip(*drawn, strict=True)
-    ]
+    return np.array(draw_totals(random, ward.at_risk[0], inflow, *hazards))
 
 
 def _limits(estimate: Figures, drawn: Figures) -> tuple[Figures, Figures]:
@@ -92,7 +100,7 @@ def _limits(estimate: Figures, drawn: Figures) -> tuple[Figures, Figures]:
         squares = (replicates - centre) ** 2
         count = np.sum(~np.isnan(squares), axis=0)
         error = np.sqrt(np.nansum(squares, axis=0) / np.maximum(count, 1))
-        margin = stats.t.ppf(0.975, len(replicates)) * np.where(count > 1, error, np.nan)
+        margin = stdtrit(len(replicates), 0.975) * np.where(count > 1, error, np.nan)
         return np.stack([centre - margin, centre + margin])
 
     limits = [np.exp(around(np.log(estimate.median_stay), np.log(drawn.median_stay)))]

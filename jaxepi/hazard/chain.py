@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxepi.hazard.cells import Surface
 from jaxepi.hazard.rates import Rate
 from jaxepi.hazard.stay import StayHazards
 from jaxepi.numerics.precision import require_float64
@@ -38,6 +39,17 @@ class ChainStart(NamedTuple):
     pooled_recovery: Float[Array, ""]
 
 
+class WardStart(NamedTuple):
+    """The fields of `ChainStart` that come from the stays."""
+
+    patients: Float[Array, " duration+1"]
+    death: Float[Array, " duration"]
+    recovery: Float[Array, " duration"]
+    staying: Float[Array, " duration"]
+    pooled_death: Float[Array, ""]
+    pooled_recovery: Float[Array, ""]
+
+
 class Projection(NamedTuple):
     """Expected counts on each day ahead."""
 
@@ -55,24 +67,20 @@ def chain_start(
     lags = infection.surface.shape[1]
     if hospitalisation.surface.shape[1] != lags:
         raise ValueError("The two rates must be fitted with the same max_lag.")
-    death, recovery = frozen(stays.death), frozen(stays.recovery)
-    return ChainStart(
-        recent_cases=cases[::-1][:lags],
-        infection=frozen(infection.surface),
-        hospitalisation=frozen(hospitalisation.surface),
-        patients=stays.patients,
-        death=death,
-        recovery=recovery,
-        staying=1 - death - recovery,
-        pooled_death=stays.pooled_death[-1],
-        pooled_recovery=stays.pooled_recovery[-1],
-    )
+    rates = [frozen(rate.surface, len(rate.surface)) for rate in (infection, hospitalisation)]
+    return ChainStart._make([cases[::-1][:lags], *rates, *ward_start(stays, len(stays.death))])
 
 
-def frozen(surface: Any) -> Any:
-    """A NumPy or JAX surface on its last day. Stays longer than any seen repeat the longest."""
-    days, durations = surface.shape
-    duration = np.minimum(np.arange(durations), days - 1)
+def ward_start(stays: StayHazards, days: Any) -> WardStart:
+    """The patients and their hazards on the last of `days` days."""
+    death, recovery = frozen(stays.death, days), frozen(stays.recovery, days)
+    pooled = stays.pooled_death[days - 1], stays.pooled_recovery[days - 1]
+    return WardStart(stays.patients, death, recovery, 1 - death - recovery, *pooled)
+
+
+def frozen(surface: Surface, days: Any) -> Float[Array, " duration"]:
+    """A surface on the last of `days` days. Stays longer than any seen repeat the longest."""
+    duration = jnp.minimum(jnp.arange(surface.shape[1]), days - 1)
     return surface[days - 1 - duration, duration]
 
 

@@ -1,29 +1,36 @@
 """Fit the two rates of the forecast chain, and measure how much they drift."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Float
 
 from jaxepi.data import Series
-from jaxepi.hazard.chain import ChainStart, chain_start
+from jaxepi.hazard import findings
+from jaxepi.hazard.chain import ChainStart, frozen
 from jaxepi.hazard.fitting import Pair, in_periods, week_length
-from jaxepi.hazard.rates import Rate, fit_rate
+from jaxepi.hazard.rates import fit_rate
+from jaxepi.hazard.readout import StayFit
+from jaxepi.hazard.reporting import Part
 from jaxepi.hazard.smoother import Mesh
-from jaxepi.hazard.stay import StayHazards
-from jaxepi.hazard.ward import Ward, padded
+from jaxepi.hazard.ward import Ward
 from jaxepi.hazard.weekdays import Vector, adjusted, excess_variance, weekday_factors
+from jaxepi.inference.screening import in_screened_cohorts
+from jaxepi.numerics.crossing import crossed
 from jaxepi.numerics.gaps import interpolated
 from jaxepi.numerics.padding import bucket
 from jaxepi.numerics.programs import compiled
-from jaxepi.results import Band, RegionFit
+from jaxepi.numerics.trees import unstack
+from jaxepi.results import Band, RegionSkipped, Table
 
 MAX_LAG = 14
 _RATE_BANDWIDTHS = (21, 42, 84)
 _ENOUGH_EVENTS = 200
 _RECENT_WEEKS = 12
 _LEAST_DRIFT = 0.03**2
+RATES_IN_A_CALL = 8
 FLOWS = ("cases", "admissions", "deaths", "recoveries")
 
 
@@ -43,24 +50,90 @@ class _Flow(NamedTuple):
     counts: Vector
 
 
-def fit_chain(
-    outcome: RegionFit, ward: Ward, stays: StayHazards, bandwidth: Pair, settings: RateSettings
-) -> None:
-    """Add the rates and the forecast's state to `outcome`.
+class _Drivers(NamedTuple):
+    """What one ward's rates are fitted to, from position `first` of its series.
 
-    Without usable cases, admissions take their place: they follow their own infection rate.
+    Attributes:
+        has_cases: without usable cases, admissions take their place, and follow their own
+            infection rate.
+        sources: the cases that cause each day's cases, and those that cause its admissions.
+        bandwidths: of the infection rate and the hospitalisation rate.
     """
+
+    ward: Ward
+    first: int
+    has_cases: bool
+    flows: dict[str, _Flow]
+    sources: Float[np.ndarray, "rate day"]
+    bandwidths: list[Pair]
+
+
+class Rates(NamedTuple):
+    """One ward's two rates on the last day, and the events that they imply on each day."""
+
+    drivers: _Drivers
+    last: Float[np.ndarray, "rate lag"]
+    fitted: Float[np.ndarray, "rate day"]
+
+
+def fit_rates(wards: Sequence[Ward], settings: RateSettings) -> list[Rates | None]:
+    """Each ward's two rates, or None if it has too few recent periods."""
+
+    def run(drivers: list[_Drivers], lanes: tuple) -> list[Rates | None]:
+        fits = unstack(crossed(_rate, lanes, capacity=RATES_IN_A_CALL))
+        return [Rates(one, *map(np.asarray, fit)) for one, fit in zip(drivers, fits, strict=True)]
+
+    return in_screened_cohorts(wards, lambda ward: _prepare(ward, settings), run, lambda _: None)
+
+
+def report_chain(rates: Rates | None, stays: StayFit, bandwidth: Pair) -> Part:
+    """The rates, and the state that a forecast starts from."""
+    if rates is None:
+        return Part([findings.NO_RATES()])
+    ward, first, has_cases, flows, sources, bandwidths = rates.drivers
+    week, weekday, lags = week_length(ward), ward.series.weekdays()[first:], rates.last.shape[1]
+    admitting = rates.last[1] if has_cases else np.eye(lags)[0]
+    start = ChainStart._make([sources[1, ::-1][:lags], rates.last[0], admitting, *stays.start])
+
+    at_risk = ward.at_risk[first - ward.start :]
+    bases = (
+        _expected(sources[0], rates.last[0]),
+        _expected(sources[1], admitting),
+        at_risk,
+        at_risk,
+    )
+    windows = (bandwidths[0][0], bandwidths[1][0], bandwidth[0], bandwidth[0])
+    noise = [
+        _noise(flows[name], base, weekday, window, week)
+        for name, base, window in zip(FLOWS, bases, windows, strict=True)
+    ]
+    for index, exits in enumerate(np.asarray(stays.fitted)[:, : len(ward)], start=2):
+        noise[index][0] += _recent_misfit(flows[FLOWS[index]], exits, weekday, week)
+    if not has_cases:
+        noise[1] = np.array([0.0, 0.0, noise[0][2]])
+    state = saved_start(start) | {
+        "has_cases": np.asarray(has_cases),
+        "weekday_factors": np.stack([flows[name].factors for name in FLOWS]),
+        "noise": np.array(noise),
+    }
+    cases, admissions = (Band(fitted[: len(weekday)], start=first) for fitted in rates.fitted)
+    if not has_cases:
+        found = [findings.ADMISSIONS_DRIVE()] if "cases" in ward.series.counts else []
+        return Part(found, series={"fitted_admissions": cases}, state=state)
+    series = {"fitted_admissions": admissions, "fitted_cases": cases}
+    return Part(series=series, tables={"last_rates": rate_table(start, lags)}, state=state)
+
+
+def _prepare(ward: Ward, settings: RateSettings) -> tuple[_Drivers, tuple]:
+    """The drivers, and the arguments of `_rate` with a row for each rate."""
     series, week = ward.series, week_length(ward)
     profile = np.asarray(settings.lag_profile or (), dtype=float)
     default_lag = min(math.ceil(in_periods(MAX_LAG, series.spacing)), len(ward) // 3)
     lags = len(profile) or settings.max_lag or default_lag
     if len(ward) < lags + 2 * week + 1 or not ward.observed[-2 * week :].any():
-        outcome.notes.append("There are too few recent periods to estimate rates and forecast.")
-        return
+        raise RegionSkipped(findings.NO_RATES())
     first = _first_usable_case(ward, lags + 2 * week + 1, week)
     has_cases = first is not None
-    if not has_cases and "cases" in series.counts:
-        outcome.notes.append("Too few recent cases are reported, so admissions drive the forecast.")
     first = ward.start if first is None else first
 
     reported = {
@@ -79,8 +152,8 @@ def fit_chain(
         flows[name] = _Flow(factors, adjusted(reported[name], factors[weekday]), reported[name])
 
     cases, admissions = flows["cases"].level, flows["admissions"].level
-    sources = interpolated(cases)
-    yesterday = np.append(sources[0], sources[:-1])
+    today = interpolated(cases)
+    sources = np.stack([np.append(today[0], today[:-1]), today])
     pairs = [
         given or _rate_bandwidth(events, lags, series)
         for given, events in (
@@ -88,49 +161,24 @@ def fit_chain(
             (settings.hospitalisation_bandwidth, admissions),
         )
     ]
-    profile = profile if len(profile) else np.ones(lags)
-    infection = _fit_rate(yesterday, cases, pairs[0], profile)
-    hospitalisation = infection
-    if has_cases:
-        hospitalisation = _fit_rate(sources, admissions, pairs[1], np.ones(lags))
-    start = chain_start(sources, infection, hospitalisation, stays)  # type: ignore[arg-type]
-    if not has_cases:
-        start = start._replace(hospitalisation=np.eye(lags)[0])  # type: ignore[arg-type]
-
-    at_risk = ward.at_risk[first - ward.start :]
-    bases = (
-        _expected(yesterday, start.infection),
-        _expected(sources, start.hospitalisation),
-        at_risk,
-        at_risk,
+    arguments = (
+        ward.padded(sources),
+        ward.padded(np.stack([cases, admissions])),
+        np.full(2, len(cases)),
+        np.array(pairs, dtype=float),
+        np.stack([profile if len(profile) else np.ones(lags), np.ones(lags)]),
+        Mesh(reach=bucket(math.ceil(max(entry for entry, _ in pairs)), smallest=96)),
     )
-    windows = (pairs[0][0], pairs[1][0], bandwidth[0], bandwidth[0])
-    noise = [
-        _noise(flows[name], base, weekday, window, week)
-        for name, base, window in zip(FLOWS, bases, windows, strict=True)
-    ]
-    for index, fitted in ((2, stays.fitted_deaths), (3, stays.fitted_recoveries)):
-        noise[index][0] += _recent_misfit(flows[FLOWS[index]], np.asarray(fitted), weekday, week)
-    if not has_cases:
-        noise[1] = np.array([0.0, 0.0, noise[0][2]])
-    outcome.state |= save_start(start) | {
-        "has_cases": np.asarray(has_cases),
-        "weekday_factors": np.stack([flows[name].factors for name in FLOWS]),
-        "noise": np.array(noise),
-    }
-    outcome.series["fitted_admissions"] = Band(np.asarray(hospitalisation.fitted), start=first)
-    if has_cases:
-        outcome.series["fitted_cases"] = Band(np.asarray(infection.fitted), start=first)
-        record_rates(outcome, start, lags)
+    return _Drivers(ward, first, has_cases, flows, sources, pairs), arguments
 
 
-def save_start(start: ChainStart) -> dict[str, np.ndarray]:
+def saved_start(start: ChainStart) -> dict[str, np.ndarray]:
     return {name: np.asarray(values, dtype=float) for name, values in start._asdict().items()}
 
 
-def record_rates(outcome: RegionFit, start: ChainStart, lags: int) -> None:
-    """The table of the two frozen rates, by lag."""
-    outcome.tables["last_rates"] = {
+def rate_table(start: ChainStart, lags: int) -> Table:
+    """The two frozen rates, by lag."""
+    return {
         "lag": np.arange(lags + 1),
         "infection": np.append(0.0, start.infection[:lags]),
         "hospitalisation": np.append(start.hospitalisation[:lags], 0.0),
@@ -156,15 +204,7 @@ def _rate_bandwidth(events: Vector, lags: int, series: Series) -> Pair:
     return entry, float(max(lags, 2))
 
 
-def _fit_rate(sources: Vector, events: Vector, bandwidth: Pair, profile: np.ndarray) -> Rate:
-    days, mesh = len(sources), Mesh(reach=bucket(math.ceil(bandwidth[0]), smallest=96))
-    rate = _rate(
-        padded(sources), padded(events), np.asarray(days), np.asarray(bandwidth), profile, mesh
-    )
-    return rate._replace(surface=rate.surface[:days], fitted=rate.fitted[:days])
-
-
-def _expected(sources: Vector, profile: Array) -> Vector:
+def _expected(sources: Vector, profile: np.ndarray) -> Vector:
     """The events that one fixed lag profile implies, where all its lags are observed."""
     complete = np.convolve(sources, profile, "valid")
     return np.append(np.full(len(profile) - 1, np.nan), complete)
@@ -192,5 +232,6 @@ def _recent_misfit(flow: _Flow, fitted: Vector, weekday: np.ndarray, week: int) 
 @compiled
 def _rate(
     sources: Array, events: Array, days: Array, bandwidth: Array, profile: Array, mesh: Mesh
-) -> Rate:
-    return fit_rate(sources, events, days, bandwidth, profile, mesh)
+) -> tuple[Float[Array, " lag"], Float[Array, " day"]]:
+    rate = fit_rate(sources, events, days, bandwidth, profile, mesh)
+    return frozen(rate.surface, days), rate.fitted

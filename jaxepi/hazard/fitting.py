@@ -1,4 +1,4 @@
-"""Fit a ward at many bandwidths, and choose among them on held-out days."""
+"""Fit wards at many bandwidths, and choose among them on held-out days."""
 
 import itertools
 import math
@@ -8,20 +8,22 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
-from scipy.interpolate import CubicSpline
+from jaxtyping import Array, Float, Int
 from scipy.special import kl_div, softmax
 
 from jaxepi.data import Spacing
-from jaxepi.hazard.readout import Points, Readout, choose_points, read_out
+from jaxepi.hazard.chain import ward_start
+from jaxepi.hazard.readout import Points, StayFit, choose_points, read_out, shown_cells
 from jaxepi.hazard.smoother import Mesh
-from jaxepi.hazard.stay import StayHazards, Totals, fit_stays
+from jaxepi.hazard.stay import Totals, fit_stays
 from jaxepi.hazard.summaries import outcome_probabilities
 from jaxepi.hazard.ward import Ward
+from jaxepi.numerics.crossing import by_region, by_variant, crossed
 from jaxepi.numerics.programs import compiled
+from jaxepi.numerics.trees import rows_of, unstack
 
 Pair = tuple[float, float]
-Profile = Float[np.ndarray, " max_stay+1"]
+Profile = Float[np.ndarray, "... max_stay+1"]
 
 MIN_BANDWIDTH = 2.0
 ENTRY_BANDWIDTHS = (21, 42, 84, 168)
@@ -32,7 +34,7 @@ TILTS = (-1.2, -0.6, 0.0, 0.6, 1.2)
 TILT_SPREAD = 0.5
 """The standard deviation of the tilt, as its prior and among bootstrap replicates."""
 _MAX_STRIDES = (5, 7)
-_CALLS_AT_ONCE = 32
+FITS_IN_A_CALL = 64
 
 
 def in_periods(days: float, spacing: Spacing) -> float:
@@ -45,10 +47,10 @@ def week_length(ward: Ward) -> int:
     return max(min(round(7 / (ward.series.spacing.days or 1.0)), len(ward) // (2 * FOLDS)), 1)
 
 
-def neighbours(bandwidth: Pair) -> list[Pair]:
+def neighbours(bandwidth: Pair) -> tuple[Pair, ...]:
     """`bandwidth`, then the others made by halving and doubling its two parts."""
     entry, duration = ([b, max(b / 2, MIN_BANDWIDTH), 2 * b] for b in bandwidth)
-    return list(dict.fromkeys(itertools.product(entry, duration)))
+    return tuple(dict.fromkeys(itertools.product(entry, duration)))
 
 
 class Shape(NamedTuple):
@@ -58,14 +60,11 @@ class Shape(NamedTuple):
     offset: Profile
 
 
-class StayFit(NamedTuple):
-    stays: StayHazards
-    readout: Readout
-
-
 @dataclass(frozen=True)
 class Plan:
-    """What the fits of one ward share, so that they all run the same program.
+    """What all the fits of a cohort share, so that they run the same program.
+
+    Its methods take and return arrays with the leading axes (region, variant), which broadcast.
 
     Attributes:
         candidates: the bandwidths to fit.
@@ -74,84 +73,126 @@ class Plan:
             the shape that the pilot finds.
     """
 
-    candidates: list[Pair]
+    candidates: tuple[Pair, ...]
     pilot: Pair
     max_stay: int
     mesh: Mesh
-    points: Points
 
-    def run(
-        self, calls: Sequence[tuple[Totals, Pair, Shape]], surfaces: bool = False
-    ) -> list[StayFit]:
-        """Fit each set of totals with its bandwidth and shape. Surfaces are kept on request."""
-        fits: list[StayFit] = []
-        for first in range(0, len(calls), _CALLS_AT_ONCE):
-            batch = _fit.each([
-                (totals, np.asarray(bandwidth, dtype=float), shape, self.points, self.mesh)
-                for totals, bandwidth, shape in calls[first : first + _CALLS_AT_ONCE]
-            ])  # fmt: skip
-            fits += batch if surfaces else map(_without_surfaces, batch)
-        return fits
+    def run(self, totals: Totals, bandwidths: np.ndarray, shapes: Shape, points: Points) -> StayFit:
+        """Fit each set of totals with its bandwidth and shape. `points` are by region alone."""
+        lanes = (totals, bandwidths.astype(float), shapes, by_region(points))
+        return crossed(_fit, lanes, self.mesh, capacity=FITS_IN_A_CALL)
 
-    def tilted(self, ward: Ward, tilt: float) -> Shape:
-        """A hazard that is exp(`tilt`) times as high on entry as after a few mean stays."""
-        early = np.exp(-ward.crude_rate * np.arange(self.max_stay)) - 0.5
-        offset = np.exp(tilt * np.append(early, 0.0))
-        return Shape(ward.crude_rate * offset, offset)
+    def tilted(self, wards: Sequence[Ward], tilts: Float[np.ndarray, "#region variant"]) -> Shape:
+        """Hazards that are exp(tilt) times as high on entry as after a few mean stays."""
+        crude = np.array([ward.crude_rate for ward in wards])[:, None, None]
+        early = np.exp(-crude * np.arange(self.max_stay)) - 0.5
+        offset = np.exp(tilts[..., None] * np.append(early, 0 * crude, axis=-1))
+        return Shape(crude * offset, offset)
 
-    def piloted(self, totals: Sequence[Totals], shapes: Sequence[Shape]) -> list[Shape]:
+    def run_pilot(self, totals: Totals, shapes: Shape, points: Points) -> StayFit:
+        return self.run(totals, np.array([[self.pilot]]), shapes, points)
+
+    def piloted(self, totals: Totals, shapes: Shape, points: Points) -> Shape:
         """Each shape, with the pilot's hazard by day of stay for its start."""
-        fits = self.run([(t, self.pilot, shape) for t, shape in zip(totals, shapes, strict=True)])
-        return [
-            Shape(np.asarray(fit.stays.profile), shape.offset)
-            for fit, shape in zip(fits, shapes, strict=True)
-        ]
+        return shapes._replace(start=np.asarray(self.run_pilot(totals, shapes, points).profile))
 
 
-def plan_fits(ward: Ward, bandwidth: Pair | None, max_stay: int | None) -> Plan:
+class Prepared(NamedTuple):
+    """One ward's arrays, or a cohort's with a leading axis.
+
+    Attributes:
+        fold: the turn in which each day is left out. Whole weeks are, because neighbouring days
+            share reporting noise.
+    """
+
+    totals: Totals
+    points: Points
+    fold: Int[np.ndarray, " day"]
+    plan: Plan
+
+
+def prepare_fits(ward: Ward, bandwidth: Pair | None, max_stay: int | None) -> Prepared:
+    plan = plan_fits(ward.series.spacing, bandwidth, max_stay)
+    fold = np.arange(ward.padded_days) // week_length(ward) % FOLDS
+    points = choose_points(len(ward), plan.max_stay, plan.max_stay)
+    return Prepared(ward.totals(), points, fold, plan)
+
+
+def plan_fits(spacing: Spacing, bandwidth: Pair | None, max_stay: int | None) -> Plan:
     """The 16 default candidates, or a given bandwidth and its neighbours."""
-    spacing = ward.series.spacing
     entry, duration = (
         sorted({in_periods(days, spacing) for days in axis})
         for axis in (ENTRY_BANDWIDTHS, DURATION_BANDWIDTHS)
     )
     pilot = (entry[-1], duration[0])
-    candidates = neighbours(bandwidth) if bandwidth else list(itertools.product(entry, duration))
+    candidates = neighbours(bandwidth) if bandwidth else tuple(itertools.product(entry, duration))
     smallest = np.min([pilot, *candidates], axis=0)
     strides = np.clip(smallest // 4, 1, _MAX_STRIDES).astype(int).tolist()
     mesh = Mesh(strides[0], strides[1], math.ceil(max(b for b, _ in [pilot, *candidates])))
     max_stay = max_stay or math.ceil(in_periods(MAX_STAY, spacing))
-    return Plan(candidates, pilot, max_stay, mesh, choose_points(len(ward), max_stay))
+    return Plan(candidates, pilot, max_stay, mesh)
 
 
 class Selection(NamedTuple):
-    """The fit of every candidate to all days, and which of them is reported.
+    """One ward's fit of every candidate to all days, and which of them is reported.
 
     Attributes:
+        fits: with a row for each candidate.
         deviance: the held-out Poisson deviance of each candidate, or NaN if none was needed.
         tilt: the curve over the first days of a stay that all the fits share.
-        tilted: the pilot's fit at each of `TILTS`.
+        tilted_medians: the pilot's overall median stay at each of `TILTS`.
     """
 
-    fits: list[StayFit]
+    fits: StayFit
     chosen: int
     deviance: Float[np.ndarray, " candidate"]
     tilt: float
-    tilted: list[StayFit]
+    tilted_medians: Float[np.ndarray, " tilt"]
+
+    @property
+    def fit(self) -> StayFit:
+        return rows_of(self.fits, self.chosen)
 
 
-def select(ward: Ward, plan: Plan, choose: bool) -> Selection:
-    """Fit every candidate. Without `choose`, the first is the one to report."""
-    totals = ward.totals()
-    tilted = plan.run([(totals, plan.pilot, plan.tilted(ward, tilt)) for tilt in TILTS])
-    tilt = _estimate_tilt(_block_deviance(ward, _fitted_exits(ward, tilted)))
-    chosen, deviance = 0, np.full(len(plan.candidates), np.nan)
-    if choose:
-        by_block = _held_out_deviance(ward, plan, plan.tilted(ward, tilt))
-        chosen, deviance = _smoothest_of_the_best(by_block, plan.candidates), by_block.sum(axis=1)
-    (shape,) = plan.piloted([totals], [plan.tilted(ward, tilt)])
-    fits = plan.run([(totals, pair, shape) for pair in plan.candidates], surfaces=True)
-    return Selection(fits, chosen, deviance, tilt, tilted)
+def select(wards: Sequence[Ward], cohort: Prepared, choose: bool) -> list[Selection]:
+    """Fit every candidate. Without `choose`, the first is the one to report.
+
+    With it, each is also fitted without every third week in turn, and scored on that week's
+    exits. Cross-validating the imputed cells would treat them as observed, and favour the
+    narrowest candidate.
+    """
+    plan, points, totals = cohort.plan, cohort.points, by_region(cohort.totals)
+    tilted = plan.run_pilot(totals, plan.tilted(wards, by_variant(np.array(TILTS))), points)
+    exits = np.sum(tilted.fitted, axis=-2)
+    tilts = np.array(
+        [_estimate_tilt(_block_deviance(*one)) for one in zip(wards, exits, strict=True)]
+    )
+
+    turns = np.arange(-1, FOLDS if choose else 0)  # The first leaves nothing out.
+    weights = np.where(cohort.fold[:, None] == turns[:, None], 0.0, totals.weights)
+    shapes = plan.tilted(wards, by_region(tilts))
+    shapes = plan.piloted(totals._replace(weights=weights), shapes, points)
+    turn, candidate = np.divmod(np.arange(len(turns) * len(plan.candidates)), len(plan.candidates))
+    fits = plan.run(
+        totals._replace(weights=weights[:, turn]),
+        by_variant(np.array(plan.candidates)[candidate]),
+        shapes._replace(start=shapes.start[:, turn]),
+        points,
+    )
+
+    selections = []
+    for row, (ward, fitted) in enumerate(zip(wards, unstack(fits), strict=True)):
+        chosen, deviance = 0, np.full(len(plan.candidates), np.nan)
+        if choose:
+            exits = np.sum(fitted.fitted, axis=-2).reshape(len(turns), len(plan.candidates), -1)
+            held_out = np.take_along_axis(exits[1:], cohort.fold[row][None, None], axis=0)[0]
+            by_block = _block_deviance(ward, held_out)
+            chosen, deviance = _smoothest_of_the_best(by_block, plan.candidates), by_block.sum(1)
+        medians = np.asarray(tilted.readout.overall.median_stay[row])
+        whole = rows_of(fitted, turn == 0)
+        selections.append(Selection(whole, chosen, deviance, float(tilts[row]), medians))
+    return selections
 
 
 def _estimate_tilt(by_block: Float[np.ndarray, "tilt block"]) -> float:
@@ -163,53 +204,33 @@ def _estimate_tilt(by_block: Float[np.ndarray, "tilt block"]) -> float:
     deviance = by_block.sum(axis=1)
     dispersion = max(deviance.min() / by_block.shape[1], 1.0)
     tilts = np.linspace(TILTS[0], TILTS[-1], 49)
-    log_weights = (
-        -(CubicSpline(TILTS, deviance)(tilts) / dispersion + (tilts / TILT_SPREAD) ** 2) / 2
-    )
-    return float(softmax(log_weights) @ tilts)
+    curve = _spline_basis(tilts) @ np.linalg.solve(_spline_basis(np.array(TILTS)), deviance)
+    return float(softmax(-(curve / dispersion + (tilts / TILT_SPREAD) ** 2) / 2) @ tilts)
 
 
-def _held_out_deviance(
-    ward: Ward, plan: Plan, shape: Shape
-) -> Float[np.ndarray, "candidate block"]:
-    """Leave out every third week in turn, and predict its exits.
+def _spline_basis(tilts: Float[np.ndarray, " tilt"]) -> Float[np.ndarray, "tilt 5"]:
+    """Two cubics that join at zero: the not-a-knot spline through `TILTS`.
 
-    Whole weeks are left out because neighbouring days share reporting noise. Cross-validating
-    the imputed cells would treat them as observed, and favour the narrowest candidate.
+    Importing SciPy's takes as long as a dozen fits.
     """
-    day = np.arange(len(ward))
-    fold = day // week_length(ward) % FOLDS
-    folds = [ward.totals(left_out=fold == index) for index in range(FOLDS)]
-    starts = list(zip(folds, plan.piloted(folds, [shape] * FOLDS), strict=True))
-    fits = plan.run([(totals, pair, one) for pair in plan.candidates for totals, one in starts])
-    exits = _fitted_exits(ward, fits).reshape(len(plan.candidates), FOLDS, -1)
-    return _block_deviance(ward, exits[:, fold, day])
-
-
-def _fitted_exits(ward: Ward, fits: Sequence[StayFit]) -> Float[np.ndarray, "fit day"]:
-    exits = [fit.stays.fitted_deaths + fit.stays.fitted_recoveries for fit in fits]
-    return np.array(exits)[:, : len(ward)] * ward.factors
+    return np.column_stack([np.vander(tilts, 4), np.abs(tilts) ** 3])
 
 
 def _block_deviance(ward: Ward, exits: np.ndarray) -> Float[np.ndarray, "fit block"]:
-    """The Poisson deviance of each week's exits, for each row of expected exits."""
+    """The Poisson deviance of each week's exits, for each row of fitted exits."""
     block = np.arange(len(ward)) // week_length(ward)
-    sums = np.array([np.bincount(block, row * ward.observed) for row in (ward.exits, *exits)])
+    rows = (ward.exits, *(exits[:, : len(ward)] * ward.factors))
+    sums = np.array([np.bincount(block, row * ward.observed) for row in rows])
     # Half an exit on both sides keeps one surprise in a nearly empty ward from deciding.
     return 2 * kl_div(sums[0] + 0.5, sums[1:] + 0.5)
 
 
-def _smoothest_of_the_best(by_block: np.ndarray, candidates: list[Pair]) -> int:
+def _smoothest_of_the_best(by_block: np.ndarray, candidates: Sequence[Pair]) -> int:
     """The widest entry bandwidth within one standard error of the best; then the best score."""
     deviance = by_block.sum(axis=1)
     excess = by_block - by_block[np.argmin(deviance)]
     tied = excess.sum(axis=1) <= excess.std(axis=1) * np.sqrt(by_block.shape[1])
-    return int(max(np.flatnonzero(tied), key=lambda i: (candidates[i][0], -deviance[i])))
-
-
-def _without_surfaces(fit: StayFit) -> StayFit:
-    empty: Array = np.empty((0, 0))  # type: ignore[assignment]
-    return fit._replace(stays=fit.stays._replace(total=empty, death=empty, recovery=empty))
+    return max(np.flatnonzero(tied).tolist(), key=lambda i: (candidates[i][0], -deviance[i]))
 
 
 @compiled
@@ -218,4 +239,11 @@ def _fit(totals: Totals, bandwidth: Array, shape: Shape, points: Points, mesh: M
     outcomes = outcome_probabilities(
         stays.death, stays.recovery, stays.pooled_death, stays.pooled_recovery
     )
-    return StayFit(stays, read_out(stays.total, outcomes, jnp.asarray(totals.admissions), points))
+    return StayFit(
+        read_out(stays.total, outcomes, jnp.asarray(totals.admissions), points),
+        shown_cells(stays.death, stays.recovery, points),
+        jnp.stack([stays.fitted_deaths, stays.fitted_recoveries]),
+        ward_start(stays, totals.days),
+        stays.convergence,
+        stays.profile,
+    )

@@ -1,24 +1,24 @@
 """The model that `jaxepi.fit` runs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
 import equinox as eqx
 import numpy as np
-from jaxtyping import Float
 
 from jaxepi.data import Counts, InputError, Series
-from jaxepi.hazard import reporting, verdicts
-from jaxepi.hazard.bootstrap import intervals
 from jaxepi.hazard.chain import ramp
-from jaxepi.hazard.chain_fit import RateSettings, fit_chain
-from jaxepi.hazard.fitting import MIN_BANDWIDTH, Pair, plan_fits, select
-from jaxepi.hazard.forecasting import draw_forecast, project
+from jaxepi.hazard.chain_fit import RateSettings
+from jaxepi.hazard.default_fit import fit_by_default
+from jaxepi.hazard.fitting import MIN_BANDWIDTH, Pair
+from jaxepi.hazard.forecasting import Expected, draw_forecasts, project
 from jaxepi.hazard.paper_fit import fit_as_published, with_observed_occupancy
-from jaxepi.hazard.ward import STREAMS, prepare_ward
+from jaxepi.hazard.ward import STREAMS
 from jaxepi.inference import AbstractModel, FitOptions
+from jaxepi.inference.model import Forecast, State
 from jaxepi.inference.options import check_whole
-from jaxepi.results import QUANTILE_LEVELS, Band, RegionFit, Table
+from jaxepi.results import QUANTILE_LEVELS, RegionFit
 
 _MAX_BANDWIDTH = 1e6
 _MAX_TRANSMISSION = 100
@@ -67,6 +67,7 @@ class HospitalStay(AbstractModel):
 
     streams: ClassVar[tuple[str, ...]] = STREAMS
     headlines: ClassVar[tuple[str, ...]] = ("median_stay", "p_death")
+    cohort_size: ClassVar[int] = 4
 
     @classmethod
     def paper(cls, bandwidth: Pair | None = None, **settings: Any) -> "HospitalStay":
@@ -120,69 +121,67 @@ class HospitalStay(AbstractModel):
             raise InputError("Scenarios need a horizon to run to. Give one with --horizon.")
         super().check(counts, options)
 
-    def fit_series(self, series: Series, options: FitOptions) -> RegionFit:
+    def fit_cohort(self, regions: Sequence[Series], options: FitOptions) -> list[RegionFit]:
         if self.conventions == "paper":
-            rates = (self.infection_bandwidth, self.hospitalisation_bandwidth)
-            outcome = fit_as_published(series, self.bandwidth, *rates)
+            pairs = (self.infection_bandwidth, self.hospitalisation_bandwidth)
+            fits = fit_as_published(regions, self.bandwidth, *pairs)
         else:
-            outcome = self._fit(series, options.seed)
-        if self.scenarios and options.horizon and outcome.state:
-            outcome.tables["scenarios"] = self._scenarios(series, outcome.state, options.horizon)
-        return outcome
+            rates = RateSettings._make(getattr(self, name) for name in RateSettings._fields)
+            stays = self.bandwidth, self.max_stay, self.bootstrap
+            fits = fit_by_default(regions, *stays, rates, options.seed)
+        if self.scenarios and options.horizon:
+            return self._with_scenarios(regions, fits, options.horizon)
+        return fits
 
-    def forecast(
-        self, series: Series, state: Mapping[str, np.ndarray], horizon: int, seed: int
-    ) -> dict[str, Float[np.ndarray, "horizon level"]]:
+    def forecast_cohort(
+        self, regions: Sequence[Series], states: Sequence[State], horizon: int, seed: int
+    ) -> list[Forecast | Exception]:
         """The published forecast is one path, so under its conventions all quantiles are equal."""
         if self.conventions == "default":
-            return draw_forecast(series, state, horizon, self.transmission, seed)
-        expected = self._expected(state, [self.transmission], horizon)
-        return {name: np.tile(path.T, len(QUANTILE_LEVELS)) for name, path in expected.items()}
-
-    def _fit(self, series: Series, seed: int) -> RegionFit:
-        ward = prepare_ward(series, self.weekdays)
-        plan = plan_fits(ward, self.bandwidth, self.max_stay)
-        selection = select(ward, plan, choose=self.bandwidth is None)
-        fits, chosen, deviance = selection[:3]
-        bandwidth, fit = plan.candidates[chosen], fits[chosen]
-        outcome = RegionFit(concerns=ward.concerns, notes=ward.notes)
-        limits = intervals(ward, plan, selection, self.bootstrap, seed) if self.bootstrap else ()
-        reporting.record_figures(outcome, ward, bandwidth, plan.points, [fit.readout, *limits])
-        verdicts.judge_convergence(outcome, fit.stays.convergence)
-        readouts = [one.readout for one in fits]
-        verdicts.judge_bandwidth(outcome, ward, plan.candidates, readouts, chosen, deviance)
-        verdicts.judge_shape(outcome, selection)
-
-        by_day = {k: v[: len(ward)] for k, v in fit.stays._asdict().items() if k in _BY_DAY}
-        reporting.record_surfaces(outcome, ward, bandwidth, by_day["death"], by_day["recovery"])
-        for name in ("fitted_deaths", "fitted_recoveries"):
-            outcome.series[name] = Band(by_day[name], start=ward.start)
-        rates = RateSettings._make(getattr(self, name) for name in RateSettings._fields)
-        fit_chain(outcome, ward, fit.stays._replace(**by_day), bandwidth, rates)
-        return outcome
+            return draw_forecasts(regions, states, horizon, self.transmission, seed)
+        return [
+            expected
+            if isinstance(expected, Exception)
+            else {name: np.tile(path.T, len(QUANTILE_LEVELS)) for name, path in expected.items()}
+            for expected in self._expected(states, [self.transmission], horizon)
+        ]
 
     def _expected(
-        self, state: Mapping[str, np.ndarray], scenarios: Iterable[float], horizon: int
-    ) -> dict[str, Float[np.ndarray, "scenario horizon"]]:
-        expected = project(state, np.array([ramp(factor, horizon) for factor in scenarios]))
-        if self.conventions == "paper":
-            return with_observed_occupancy(expected, state)
-        return {name: x for name, x in expected.items() if name != "cases" or state["has_cases"]}
+        self, states: Sequence[State], scenarios: Iterable[float], horizon: int
+    ) -> list[Expected | Exception]:
+        """Each ward's expected counts, with a path for each scenario."""
+        ramps = np.array([ramp(factor, horizon) for factor in scenarios])
 
-    def _scenarios(self, series: Series, state: Mapping[str, np.ndarray], horizon: int) -> Table:
+        def reported(expected: Expected, state: State) -> Expected:
+            if self.conventions == "paper":
+                return with_observed_occupancy(expected, state)
+            return {
+                name: x for name, x in expected.items() if name != "cases" or state["has_cases"]
+            }
+
+        projected = project(states, [(ramps, 1.0)] * len(states))
+        return [
+            expected if isinstance(expected, Exception) else reported(expected, state)
+            for expected, state in zip(projected, states, strict=True)
+        ]
+
+    def _with_scenarios(
+        self, regions: Sequence[Series], fits: Sequence[RegionFit], horizon: int
+    ) -> list[RegionFit]:
         factors = sorted({float(self.transmission), *self.scenarios})
-        expected = self._expected(state, factors, horizon)
-        return {
-            "transmission": np.repeat(factors, horizon),
-            "date": np.tile(series.future_dates(horizon), len(factors)),
-            **{name: paths.ravel() for name, paths in expected.items()},
-        }
 
+        def tabulated(series: Series, fit: RegionFit, expected: Expected | Exception) -> RegionFit:
+            if isinstance(expected, Exception):
+                return fit
+            table = {
+                "transmission": np.repeat(factors, horizon),
+                "date": np.tile(series.future_dates(horizon), len(factors)),
+                **{name: paths.ravel() for name, paths in expected.items()},
+            }
+            return replace(fit, tables=fit.tables | {"scenarios": table})
 
-_BY_DAY = (
-    "total", "death", "recovery", "pooled_death", "pooled_recovery", "fitted_deaths",
-    "fitted_recoveries",
-)  # fmt: skip
+        projected = self._expected([fit.state for fit in fits], factors, horizon)
+        return list(map(tabulated, regions, fits, projected))
 
 
 def _within(values: object, least: float, most: float) -> bool:

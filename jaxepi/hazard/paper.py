@@ -28,7 +28,7 @@ from jaxepi.hazard.cells import (
     share,
     survivors,
 )
-from jaxepi.hazard.chain import ChainStart
+from jaxepi.hazard.chain import ChainStart, WardStart
 from jaxepi.hazard.iteration import MAX_ITERATIONS, SETTLED, Convergence, iterate
 from jaxepi.hazard.linked import linked_plane, score_bandwidths
 from jaxepi.hazard.rates import Rate
@@ -117,8 +117,7 @@ def hospitalisation_rate(
 
 def fitted_exits(hospitalisation: Rate, stays: Stays) -> tuple[Daily, Daily]:
     """The deaths and recoveries that the fitted admissions imply on each day."""
-    present, death, recovery, _ = _follow(hospitalisation, stays)
-    return day_totals(present * death), day_totals(present * recovery)
+    return follow_admissions(hospitalisation.fitted, stays, len(stays.death))[0]
 
 
 def chain_start(
@@ -129,17 +128,34 @@ def chain_start(
     days: ArrayLike | None = None,
 ) -> ChainStart:
     """The start of `forecast_chain`, from three fits to series of one length."""
-    present, death, recovery, staying = _follow(hospitalisation, stays)
-    size = len(present)
-    days = size if days is None else days
+    days = len(stays.death) if days is None else days
+    ward = follow_admissions(hospitalisation.fitted, stays, days)[1]
     return ChainStart(
-        recent_cases=last_day(jnp.broadcast_to(jnp.asarray(cases, float), present.shape), days),
-        infection=jnp.append(last_day(jnp.nan_to_num(infection.surface.T), days - 1), 0.0),
-        hospitalisation=last_day(jnp.nan_to_num(hospitalisation.surface.T), days),
+        last_day(jnp.broadcast_to(jnp.asarray(cases, float), stays.death.shape), days),
+        jnp.append(last_rate(infection, days - 1), 0.0),
+        last_rate(hospitalisation, days),
+        *ward,
+    )
+
+
+def last_rate(rate: Rate, days: ArrayLike) -> Float[Array, " lag"]:
+    """A rate on the last of `days` days, with zero where it is undefined."""
+    return last_day(jnp.nan_to_num(rate.surface.T), days)
+
+
+def follow_admissions(
+    admitted: Daily, stays: Stays, days: ArrayLike
+) -> tuple[tuple[Daily, Daily], WardStart]:
+    """The deaths and recoveries among the `admitted`, and the ward on the last of `days` days."""
+    require_float64()
+    death, recovery = jnp.nan_to_num(stays.death.T), jnp.nan_to_num(stays.recovery.T)
+    staying = jnp.maximum(jnp.nan_to_num(1 - stays.death - stays.recovery).T, 0.0)
+    present, _ = survivors(admitted, 1 - staying)
+    return (day_totals(present * death), day_totals(present * recovery)), WardStart(
         patients=jnp.append(last_day(present * staying, days), 0.0),
         death=last_day(death, days),
         recovery=last_day(recovery, days),
-        staying=jnp.where(jnp.arange(size) < days, last_day(staying, days), 1.0),
+        staying=jnp.where(jnp.arange(len(present)) < days, last_day(staying, days), 1.0),
         pooled_death=jnp.zeros(()),
         pooled_recovery=jnp.zeros(()),
     )
@@ -220,11 +236,3 @@ def _rate_step(data: tuple[_Grid, Cells, Daily], state: tuple) -> tuple[tuple, S
     (grid, exposure, events), (old, weights) = data, state
     new = _smooth(grid, share(weights, events), exposure)
     return (new, exposure * new.value * jnp.exp(-new.value)), _change(new, old)
-
-
-def _follow(hospitalisation: Rate, stays: Stays) -> tuple[Cells, Cells, Cells, Cells]:
-    """The fitted admissions by day of stay, and their chances of dying, recovering and staying."""
-    require_float64()
-    staying = jnp.maximum(jnp.nan_to_num(1 - stays.death - stays.recovery).T, 0.0)
-    present, _ = survivors(hospitalisation.fitted, 1 - staying)
-    return present, jnp.nan_to_num(stays.death.T), jnp.nan_to_num(stays.recovery.T), staying

@@ -2,23 +2,33 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxepi.hazard.cells import Daily, Surface, ratio, survivors
+from jaxepi.hazard.chain import WardStart
+from jaxepi.hazard.iteration import Convergence
 from jaxepi.hazard.summaries import Outcomes, median_stay
 
 _ANCHORS = 24
+_SHOWN_ENTRIES, _SHOWN_DURATIONS, _LONGEST_SHOWN = 60, 30, 60
 _DAYS_OF_STAY = (1, 2, 3, 5, 7, 10, 14, 21, 28, 42, 60)
 
 
 class Points(NamedTuple):
-    """The entry days, from 0, and the days of stay, from 1, of the table by day of stay."""
+    """Where one ward's tables have rows.
+
+    Attributes:
+        entry, day_of_stay: those of the table by day of stay, from 0 and from 1.
+        shown_entry, shown_duration: a grid of cells that is enough to draw the hazards. Its last
+            entry days may lie beyond the series.
+    """
 
     entry: Int[np.ndarray, " anchor"]
     day_of_stay: Int[np.ndarray, " later"]
+    shown_entry: Int[np.ndarray, " row"]
+    shown_duration: Int[np.ndarray, " column"]
 
 
 class Figures(NamedTuple):
@@ -38,9 +48,36 @@ class Readout(NamedTuple):
     by_day_of_stay: Figures
 
 
-def choose_points(days: int, max_stay: int) -> Points:
-    later = [day for day in _DAYS_OF_STAY if day <= max_stay]
-    return Points(np.linspace(0, days - 1, _ANCHORS).round().astype(int), np.array(later))
+class StayFit(NamedTuple):
+    """What leaves the device of one fit. Whole surfaces would be too large to keep for every lane.
+
+    Attributes:
+        shown: the hazards of death and recovery on the grid of the `Points`.
+        fitted: the deaths and recoveries that the hazards imply.
+        profile: the total hazard by day of stay, from which another fit can start.
+    """
+
+    readout: Readout
+    shown: Float[Array, "cause row column"]
+    fitted: Float[Array, "cause day"]
+    start: WardStart
+    convergence: Convergence
+    profile: Float[Array, " duration+1"] | None = None
+
+
+def choose_points(days: int, max_stay: int, durations: int) -> Points:
+    """The points for `days` entry days, on surfaces with `durations` columns."""
+    longest = min(durations, _LONGEST_SHOWN)
+    return Points(
+        np.linspace(0, days - 1, _ANCHORS).round().astype(int),
+        np.array([day for day in _DAYS_OF_STAY if day <= max_stay]),
+        np.arange(_SHOWN_ENTRIES) * -(-days // _SHOWN_ENTRIES),
+        np.arange(0, longest, -(-longest // _SHOWN_DURATIONS)),
+    )
+
+
+def shown_cells(death: Surface, recovery: Surface, points: Points) -> Array:
+    return jnp.stack([death, recovery])[:, points.shown_entry[:, None], points.shown_duration]
 
 
 def read_out(hazard: Surface, outcomes: Outcomes, admissions: Daily, points: Points) -> Readout:
@@ -48,18 +85,19 @@ def read_out(hazard: Surface, outcomes: Outcomes, admissions: Daily, points: Poi
     leaving = jnp.clip(jnp.nan_to_num(hazard.T), 0.0, 1.0)
     present = survivors(admissions, leaving)[0] * ~jnp.isnan(hazard.T)
     pooled = ratio(jnp.sum(present * leaving, axis=1), present.sum(axis=1))
-    medians = median_stay(jnp.vstack([hazard, pooled]), interpolate=True)
-    on_entry = jnp.stack([chance[:, 0] for chance in outcomes])
+    # One pass finds every median: by entry day, overall, and from each later day of stay.
+    entries, table = len(hazard), (len(points.entry), len(points.day_of_stay))
+    rows = jnp.vstack([hazard, pooled, jnp.repeat(hazard[points.entry], table[1], axis=0)])
+    since = jnp.append(jnp.ones(entries + 1, int), jnp.tile(points.day_of_stay, table[0]))
+    medians = median_stay(rows, since[:, None], interpolate=True)
+    chances = jnp.stack(outcomes)
+    on_entry = chances[:, :, 0]
     weights = admissions * ~jnp.isnan(on_entry[0])
-    later = jax.vmap(
-        lambda day: median_stay(hazard[points.entry], day, interpolate=True), out_axes=1
-    )(jnp.asarray(points.day_of_stay))
+    later = chances[:, points.entry[:, None], points.day_of_stay - 1]
     return Readout(
-        overall=Figures(medians[-1], *jnp.nan_to_num(on_entry) @ weights / weights.sum()),
-        by_entry=Figures(medians[:-1], *on_entry),
-        by_day_of_stay=Figures(
-            later, *(chance[points.entry][:, points.day_of_stay - 1] for chance in outcomes)
-        ),
+        overall=Figures(medians[entries], *jnp.nan_to_num(on_entry) @ weights / weights.sum()),
+        by_entry=Figures(medians[:entries], *on_entry),
+        by_day_of_stay=Figures(medians[entries + 1 :].reshape(table), *later),
     )
 
 

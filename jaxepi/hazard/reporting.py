@@ -1,33 +1,81 @@
 """Turn fitted hazards into the estimates and tables of a region."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from jaxepi.hazard import verdicts
 from jaxepi.hazard.fitting import Pair
-from jaxepi.hazard.readout import Figures, Points, Readout, whole_days
+from jaxepi.hazard.readout import Figures, Points, Readout, StayFit, whole_days
 from jaxepi.hazard.ward import Ward
-from jaxepi.results import Band, Estimate, RegionFit
-
-_SURFACE_ENTRIES = 60
-_SURFACE_DURATIONS = 30
-_LONGEST_SHOWN = 60
+from jaxepi.numerics.trees import rows_of
+from jaxepi.results import Band, Estimate, Finding, RegionFit, Table
 
 
-def supported_days(ward: Ward, bandwidth: Pair) -> np.ndarray:
+class Part(NamedTuple):
+    """What one stage adds to a region's outcome, under the names that `RegionFit` has."""
+
+    findings: Sequence[Finding] = ()
+    diagnostics: Mapping[str, float] = {}
+    estimates: Mapping[str, Estimate] = {}
+    series: Mapping[str, Band] = {}
+    tables: Mapping[str, Table] = {}
+    state: Mapping[str, np.ndarray] = {}
+
+
+def assembled(*parts: Part) -> RegionFit:
+    """The outcome that these parts make up, with its verdict."""
+    fields: dict[str, Any] = {
+        name: {key: value for part in parts for key, value in getattr(part, name).items()}
+        for name in Part._fields[1:]
+    }
+    return RegionFit(**fields).judged(finding for part in parts for finding in part.findings)
+
+
+def report_stays(
+    ward: Ward,
+    points: Points,
+    candidates: Sequence[Pair],
+    fits: StayFit,
+    chosen: int,
+    deviance: np.ndarray,
+    limits: Sequence[Readout] = (),
+) -> Part:
+    """The chosen row of `fits` with its lower and upper `limits`, and how the others differ."""
+    fit, bandwidth = rows_of(fits, chosen), candidates[chosen]
+    supported = _supported_days(ward, bandwidth)
+    figures = _figures(ward, points, [fit.readout, *limits], supported)
+    table, doubts = verdicts.compare_bandwidths(
+        candidates, fits.readout, chosen, deviance, supported
+    )
+    widths = {
+        "entry_bandwidth": Estimate(bandwidth[0]),
+        "duration_bandwidth": Estimate(bandwidth[1]),
+    }
+    admissions = Band(np.where(ward.observed, ward.admissions, np.nan)[1:], start=ward.start + 1)
+    hazards = _hazard_table(ward, points, np.asarray(fit.shown), supported)
+    return Part(
+        findings=[*verdicts.judge_fit(fit, supported), *doubts],
+        diagnostics={"iterations": int(fit.convergence.iterations)},
+        estimates={**widths, **figures.estimates},
+        series={**figures.series, "admissions": admissions},
+        tables={**figures.tables, "bandwidths": table, "hazards": hazards},
+    )
+
+
+def _supported_days(ward: Ward, bandwidth: Pair) -> np.ndarray:
     """The entry days with an admission and an observed day within half a bandwidth."""
     width = 2 * int(min(bandwidth[0] / 2, len(ward))) + 1
     return maximum_filter1d((ward.admissions > 0) & ward.observed, width)
 
 
-def record_figures(
-    outcome: RegionFit, ward: Ward, bandwidth: Pair, points: Points, readouts: Sequence[Readout]
-) -> None:
-    """Add medians and probabilities. `readouts` is the estimate, then any lower and upper limit."""
-    supported = supported_days(ward, bandwidth)
-    outcome.estimates["entry_bandwidth"] = Estimate(bandwidth[0])
-    outcome.estimates["duration_bandwidth"] = Estimate(bandwidth[1])
+def _figures(
+    ward: Ward, points: Points, readouts: Sequence[Readout], supported: np.ndarray
+) -> Part:
+    """Medians and probabilities. `readouts` is the estimate, then any lower and upper limit."""
+    estimates, series = {}, {}
     entry, rows = np.unique(points.entry, return_index=True)
     seen = (entry[:, None] + points.day_of_stay <= len(ward)) & supported[entry, None]
     anchor, later = np.nonzero(seen)
@@ -37,46 +85,28 @@ def record_figures(
             _with_limits(name, [getattr(figures, name) for figures in part])
             for part in zip(*readouts, strict=True)
         )
-        outcome.estimates[name] = Estimate(*overall)
+        estimates[name] = Estimate(*overall)
         estimate, lower, upper = np.where(supported, by_entry[:, : len(ward)], np.nan)
-        outcome.series[name] = Band(estimate, lower, upper, ward.start)
+        series[name] = Band(estimate, lower, upper, ward.start)
         block = (np.full(len(anchor), name), *by_day[:, rows[anchor], later])
         for column, values in zip(("quantity", "estimate", "lower", "upper"), block, strict=True):
             columns.setdefault(column, []).append(values)
-    outcome.tables["by_day_of_stay"] = {
+    table = {
         "date": np.tile(ward.series.dates[ward.start + entry[anchor]], len(Figures._fields)),
         "day_of_stay": np.tile(points.day_of_stay[later], len(Figures._fields)),
         **{column: np.concatenate(parts) for column, parts in columns.items()},
     }
-    outcome.series["admissions"] = Band(
-        np.where(ward.observed, ward.admissions, np.nan)[1:], start=ward.start + 1
-    )
-    if not supported.all():
-        outcome.notes.append(
-            f"{np.sum(~supported)} entry dates are far from any admission and are left blank."
-        )
-    if np.isnan(outcome.estimates["median_stay"].estimate):
-        outcome.concerns.append(
-            "Over half of the patients stay longer than can be followed, so there is no median. "
-            "A longer series or a larger max_stay would help."
-        )
+    return Part(estimates=estimates, series=series, tables={"by_day_of_stay": table})
 
 
-def record_surfaces(
-    outcome: RegionFit, ward: Ward, bandwidth: Pair, death: np.ndarray, recovery: np.ndarray
-) -> None:
-    """Add the two hazards, thinned to a grid that is enough to draw them."""
-    longest = min(death.shape[1], _LONGEST_SHOWN)
-    entries = np.arange(0, len(ward), -(-len(ward) // _SURFACE_ENTRIES))
-    durations = np.arange(0, longest, -(-longest // _SURFACE_DURATIONS))
-    entry, duration = (axis.ravel() for axis in np.meshgrid(entries, durations, indexing="ij"))
-    seen = (entry + duration < len(ward)) & supported_days(ward, bandwidth)[entry]
-    entry, duration = entry[seen], duration[seen]
-    outcome.tables["hazards"] = {
-        "date": ward.series.dates[ward.start + entry],
-        "day_of_stay": duration + 1,
-        "death": death[entry, duration],
-        "recovery": recovery[entry, duration],
+def _hazard_table(ward: Ward, points: Points, shown: np.ndarray, supported: np.ndarray) -> Table:
+    entry, duration = np.meshgrid(points.shown_entry, points.shown_duration, indexing="ij")
+    seen = (entry + duration < len(ward)) & supported.take(entry, mode="clip")
+    return {
+        "date": ward.series.dates[ward.start + entry[seen]],
+        "day_of_stay": duration[seen] + 1,
+        "death": shown[0, seen],
+        "recovery": shown[1, seen],
     }
 
 

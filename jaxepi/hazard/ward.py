@@ -1,16 +1,18 @@
-"""One region's totals made fit for the iteration, with a note for everything that was done."""
+"""One region's totals made fit for the iteration, and a finding for everything that was done."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Bool
 
 from jaxepi.data import Series
+from jaxepi.hazard import findings
 from jaxepi.hazard.stay import Totals
 from jaxepi.hazard.weekdays import Vector, weekday_factors
 from jaxepi.numerics.gaps import interpolated
 from jaxepi.numerics.padding import bucket, pad
-from jaxepi.results import RegionSkipped
+from jaxepi.results import Finding, RegionSkipped
 
 STREAMS = ("occupancy", "deaths", "recoveries")
 _MIN_PERIODS = 12
@@ -19,7 +21,7 @@ _INCONSISTENT = 0.1
 """The share of admissions, or of periods, that may go unexplained before the stays are in doubt."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class Ward:
     """Totals without gaps, from position `start` of `series` to its end.
 
@@ -38,8 +40,6 @@ class Ward:
     inflow: Vector
     observed: Bool[np.ndarray, " day"]
     factors: Vector
-    notes: list[str] = field(default_factory=list)
-    concerns: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.occupancy)
@@ -56,91 +56,77 @@ class Ward:
     def crude_rate(self) -> float:
         return float(self.exits[self.observed].sum() / self.at_risk[self.observed].sum())
 
-    def totals(self, left_out: Bool[np.ndarray, " day"] | bool = False) -> Totals:
-        """The padded arrays of the iteration, which will not see the exits of `left_out`."""
-        weights = np.where(left_out, 0.0, self.observed * self.factors)
+    @property
+    def padded_days(self) -> int:
+        return bucket(len(self), smallest=64)
+
+    def totals(self) -> Totals:
+        """The padded arrays of the iteration."""
+        weights = self.observed * self.factors
         daily = (self.at_risk, self.admissions, self.deaths, self.recoveries, weights)
-        return Totals._make([*map(padded, daily), np.asarray(len(self))])
+        return Totals._make([*map(self.padded, daily), np.asarray(len(self))])
 
-
-def padded(values: Vector) -> Vector:
-    return pad(values, bucket(len(values), smallest=64), 0.0)
+    def padded(self, values: np.ndarray) -> np.ndarray:
+        """Zeros after the days on the last axis, up to the length that programs run on."""
+        return pad(values.T, self.padded_days, 0.0).T
 
 
 def prepare_ward(series: Series, weekdays: bool, trim: bool = True) -> Ward:
     """Drop the days before the first patient, fill gaps and derive admissions."""
     start = series.first_event(STREAMS)
     if start == len(series):
-        raise RegionSkipped("The ward is empty throughout: every count is zero or missing.")
+        raise RegionSkipped(findings.EMPTY_WARD())
     reported = np.stack([series.counts[name] for name in STREAMS])
     for name, values in zip(STREAMS, reported, strict=True):
         if np.isnan(values).all():
-            raise RegionSkipped(f"Every value of {name} is missing.")
+            raise RegionSkipped(findings.STREAM_MISSING(stream=name))
     complete = ~np.isnan(reported).any(axis=0)
     start *= trim
     start += int(np.argmax(complete[start:]))
     observed = complete[start:]
     if observed.sum() < _MIN_PERIODS:
-        raise RegionSkipped(
-            f"The series is too short: {observed.sum()} periods have occupancy, deaths and "
-            f"recoveries, and the method needs {_MIN_PERIODS}."
-        )
+        raise RegionSkipped(findings.TOO_SHORT(periods=int(observed.sum()), needed=_MIN_PERIODS))
     occupancy, deaths, recoveries = map(interpolated, reported[:, start:])
     exits = np.where(observed, deaths + recoveries, np.nan)
     if not np.nansum(exits):
-        raise RegionSkipped("No death or recovery is reported, so no stay can be measured.")
+        raise RegionSkipped(findings.NO_EXITS())
     if not occupancy.any():
-        raise RegionSkipped("Occupancy is always zero, although exits are reported.")
+        raise RegionSkipped(findings.NO_OCCUPANCY())
 
     inflow = np.append(0.0, np.diff(occupancy) + (deaths + recoveries)[1:])
-    given = series.counts.get("admissions", np.full(len(series), np.nan))[start:]
+    given = _given_admissions(series)[start:]
     admissions = np.where(np.isnan(given), np.maximum(inflow, 0.0), given)
     if not admissions.any():
-        raise RegionSkipped(
-            "Nobody is admitted after the first patients, so no stay has a known beginning. If "
-            "they were all new, say so with a column of admissions."
-        )
+        raise RegionSkipped(findings.NO_ADMISSIONS())
     factors = np.ones(len(occupancy))
     if weekdays and series.spacing.is_daily:
         weekday = series.weekdays()[start:]
         factors = weekday_factors(exits, weekday)[weekday]
-    ward = Ward(series, start, occupancy, deaths, recoveries, admissions, inflow, observed, factors)
-    _remark(ward, given)
-    return ward
+    return Ward(series, start, occupancy, deaths, recoveries, admissions, inflow, observed, factors)
 
 
-def _remark(ward: Ward, given: Vector) -> None:
-    """Say what is unusual about the totals."""
-    dates = ward.series.dates[ward.start :]
+def judge_totals(ward: Ward) -> Iterator[Finding]:
+    """What is unusual about the totals."""
+    dates, periods = ward.series.dates[ward.start :], len(ward)
     if missing := int((~ward.observed).sum()):
-        (ward.concerns if missing > len(ward) / 2 else ward.notes).append(
-            f"{missing} of {len(ward)} periods lack occupancy, deaths or recoveries (first: "
-            f"{dates[np.argmin(ward.observed)]}). Their totals were interpolated."
-        )
+        kind = findings.MOSTLY_GAPS if missing > periods / 2 else findings.GAPS
+        yield kind(missing=missing, periods=periods, first=dates[np.argmin(ward.observed)])
     comparable = ward.observed & np.append(False, ward.observed[:-1])
     if (negative := comparable & (ward.inflow < 0)).any():
-        ward.notes.append(
-            f"Occupancy falls by more than the exits in {negative.sum()} of the periods (first: "
-            f"{dates[np.argmax(negative)]})."
-            + (" Admissions are taken as zero there." if np.isnan(given[negative]).any() else "")
-        )
+        derived = np.isnan(_given_admissions(ward.series)[ward.start :][negative]).any()
+        kind = findings.NEGATIVE_ADMISSIONS if derived else findings.NEGATIVE_INFLOW
+        yield kind(periods=int(negative.sum()), first=dates[np.argmax(negative)])
     admitted, explained = ward.admissions[comparable].sum(), ward.inflow[comparable].sum()
     if max(abs(admitted - explained) / max(admitted, 1.0), negative.mean()) > _INCONSISTENT:
-        ward.concerns.append(
-            f"The totals are inconsistent: {admitted:,.0f} admissions, but occupancy and exits "
-            f"account for {explained:,.0f}. Unrecorded exits make stays look longer. Check that "
-            "the columns count the same patients, and that transfers are among the exits."
-        )
-    for name, exits, outcome in (
-        ("deaths", ward.deaths, "death"),
-        ("recoveries", ward.recoveries, "recovery"),
-    ):
-        if not exits.any():
-            ward.notes.append(f"No {name} are reported, so the {outcome} hazard is zero.")
+        yield findings.INCONSISTENT(admitted=admitted, explained=explained)
+    for stream, outcome in (("deaths", "death"), ("recoveries", "recovery")):
+        if not getattr(ward, stream).any():
+            yield findings.ZERO_HAZARD(stream=stream, outcome=outcome)
     if empty := int((ward.at_risk == 0).sum()):
-        ward.notes.append(f"The ward is empty in {empty} of {len(ward)} periods.")
-    if (total := ward.exits[ward.observed].sum()) < _FEW_EXITS:
-        ward.concerns.append(
-            f"The estimates rest on only {total:.0f} exits. Pooling wards or a longer series "
-            "would help."
-        )
+        yield findings.EMPTY_PERIODS(empty=empty, periods=periods)
+    if (exits := ward.exits[ward.observed].sum()) < _FEW_EXITS:
+        yield findings.FEW_EXITS(exits=exits)
+
+
+def _given_admissions(series: Series) -> Vector:
+    return series.counts.get("admissions", np.full(len(series), np.nan))

@@ -13,8 +13,11 @@ from jaxepi.data import Spacing
 from jaxepi.hazard import HospitalStay, simulate_patients
 from jaxepi.hazard.simulation import epidemic_ward
 from jaxepi.hazard.weekdays import weekday_factors
+from jaxepi.inference import FitOptions
 from jaxepi.report.methods.hazard import finding
 from jaxepi.report.view import RegionView
+from jaxepi.results import RegionSkipped
+from tests.counting import counting
 
 DAYS, AHEAD = 100, 7
 TRUTH = epidemic_ward(DAYS + AHEAD, 300, stay=(10, 7))
@@ -114,20 +117,21 @@ def test_a_saved_result_forecasts_and_draws(default, tmp_path):
 
 @slow
 @pytest.mark.parametrize(
-    ("region", "statuses", "words"),
+    ("region", "statuses", "words", "code"),
     [
-        ("no deaths", "ok weak", "death hazard is zero"),
-        ("gaps", "ok weak", "6 of 100 periods lack"),
-        ("inconsistent", "weak", "inconsistent"),
-        ("closed", "ok weak", "ward is empty in"),
-        ("empty", "skipped", "empty throughout"),
-        ("short", "skipped", "too short"),
-        ("no exits", "skipped", "No death or recovery"),
+        ("no deaths", "ok weak", "death hazard is zero", "zero_hazard"),
+        ("gaps", "ok weak", "6 of 100 periods lack", "gaps_interpolated"),
+        ("inconsistent", "weak", "inconsistent", "inconsistent_totals"),
+        ("closed", "ok weak", "ward is empty in", "empty_periods"),
+        ("empty", "skipped", "empty throughout", "empty_ward"),
+        ("short", "skipped", "too short", "too_short"),
+        ("no exits", "skipped", "No death or recovery", "no_exits"),
     ],
 )
-def test_awkward_wards_get_a_result_or_a_reason(awkward, region, statuses, words):
+def test_awkward_wards_get_a_result_or_a_reason(awkward, region, statuses, words, code):
     verdict = awkward.regions.set_index("region").loc[region]
     assert verdict["status"] in statuses.split() and words in verdict["message"]
+    assert code in verdict["reasons"].split()
     forecast = RegionView(awkward, region).forecast("occupancy")
     assert forecast.empty == (statuses == "skipped") and np.isfinite(forecast.to_numpy(float)).all()
 
@@ -145,6 +149,22 @@ def test_awkward_wards_keep_sensible_figures(awkward):
     closed = curve(awkward, "p_death", "closed")["estimate"].to_numpy()
     assert np.isfinite(closed[:15]).all() and np.isnan(closed[60])
     assert "cases" not in set(awkward.forecasts["target"])
+
+
+@slow
+def test_a_cohort_takes_one_call_a_stage_and_changes_no_answer(awkward):
+    regions = [awkward.counts[name] for name in ("gaps", "empty", "closed", "plain")]
+    options = FitOptions()
+    with counting() as for_one:
+        alone = GIVEN.fit_series(regions[-1], options)
+    with counting() as for_all:
+        fits = GIVEN.fit_cohort(regions, options)
+    assert for_one == for_all and len(for_all) == 6
+    for name in ("estimates", "series", "tables", "state"):
+        np.testing.assert_equal(getattr(fits[-1], name), getattr(alone, name))
+    forecasts = GIVEN.forecast_cohort(regions, [fit.state for fit in fits], AHEAD, 0)
+    assert isinstance(forecasts[1], RegionSkipped)
+    np.testing.assert_equal(forecasts[-1], GIVEN.forecast(regions[-1], alone.state, AHEAD, 0))
 
 
 @slow

@@ -10,6 +10,7 @@ from jaxepi import hazard
 from jaxepi.hazard.simulation import epidemic_ward
 from jaxepi.hazard.stay import Totals
 from jaxepi.numerics.gaps import fill_gaps
+from tests.quick_jit import jit
 
 DAYS, LONGEST = 40, 10
 BANDWIDTH = np.array([15.0, 8.0])
@@ -29,7 +30,7 @@ def stays(ward, bandwidth):
 
 def test_stays_equal_the_dense_version_under_jit_and_vmap(ward):
     bandwidths = np.array([BANDWIDTH, [60.0, 20.0]])
-    fits = jax.jit(jax.vmap(stays, in_axes=(None, 0)))(ward, bandwidths)
+    fits = jit(jax.vmap(stays, in_axes=(None, 0)))(ward, bandwidths)
     at_risk, exits = ward.sum(axis=0), ward[1:].sum()
     admissions = np.append(0, at_risk[1:] - ward[0, :-1])
     totals = Totals(at_risk, admissions, *ward[1:], np.ones(DAYS), DAYS)
@@ -48,7 +49,7 @@ def test_stays_equal_the_dense_version_under_jit_and_vmap(ward):
 def test_gradient_through_the_iteration_with_a_missing_day(ward):
     occupancy = np.where(np.arange(DAYS) == 17, np.nan, ward[0])
 
-    @jax.jit
+    @jit
     @jax.value_and_grad
     def summary(knobs):
         fit = stays((occupancy, ward[1] * knobs[2], ward[2]), knobs[:2])
@@ -68,13 +69,13 @@ def test_summaries_match_simulated_patients():
     patients = hazard.simulate_patients(admissions, death, recovery)
     seen = np.add.outer(np.arange(30), np.arange(30)) < 30
     death, recovery = (np.where(seen, cells, np.nan) for cells in (death, recovery))
-    outcomes = jax.jit(hazard.outcome_probabilities)(death, recovery)
+    outcomes = jit(hazard.outcome_probabilities)(death, recovery)
     for day in (1, 4):
         there = patients.stay >= day
         died, recovered = patients.died[there].mean(), patients.recovered[there].mean()
         chances = [np.asarray(chance)[15, day - 1] for chance in outcomes]
         np.testing.assert_allclose(chances, [died, recovered, 1 - died - recovered], atol=0.005)
-        medians = np.asarray(jax.jit(hazard.median_stay)(death + recovery, day))
+        medians = np.asarray(jit(hazard.median_stay)(death + recovery, day))
         assert medians[15] == np.median(patients.stay[there])
         assert np.isnan(medians[-1])
 
@@ -84,7 +85,7 @@ def test_the_pool_carries_on_where_the_surfaces_end():
     death = np.where(day < 20, 0.01 + 0.002 * day, np.nan)
     recovery = 0.2 - death
 
-    @jax.jit
+    @jit
     def both(death, recovery):
         pooled = hazard.outcome_probabilities(death[:, :4], recovery[:, :4], death[0], recovery[0])
         return jnp.stack(pooled), jnp.stack(hazard.outcome_probabilities(death, recovery))[..., :4]
@@ -99,7 +100,7 @@ def test_the_chain_continues_exponential_growth_and_conserves_patients():
         occupancy[day] = 0.8 * (occupancy[day - 1] + admissions[day])
     exits = occupancy / 4
 
-    @jax.jit
+    @jit
     def forecast(transmission):
         past = slice(DAYS)
         start = hazard.chain_start(
@@ -121,7 +122,7 @@ def test_the_chain_continues_exponential_growth_and_conserves_patients():
 
 def test_gaps_are_interpolated():
     values = np.array([np.nan, 2, np.nan, np.nan, 8, np.nan])
-    np.testing.assert_allclose(jax.jit(fill_gaps)(values), [2, 2, 4, 6, 8, 8])
+    np.testing.assert_allclose(jit(fill_gaps)(values), [2, 2, 4, 6, 8, 8])
 
 
 def test_unusable_arguments_name_the_cause(ward):

@@ -1,14 +1,14 @@
 """The linked estimator against weighted least squares, cell by cell."""
 
-import jax
 import numpy as np
 import pytest
 
 from jaxepi.hazard import cross_validation_scores, linked_hazard, simulate_patients
 from jaxepi.hazard.smoother import Mesh, Smoother
+from tests.quick_jit import jit
 
 DAYS = 14
-smooth = jax.jit(linked_hazard)
+smooth = jit(linked_hazard)
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +46,7 @@ def test_closed_form_scores_equal_refitting_without_each_occurrence(cells):
             fewer[z, t] -= 1
             score -= 2 * occurrences[z, t] * least_squares(fewer, exposure, bandwidth, z, t)
         expected.append(score)
-    np.testing.assert_allclose(jax.jit(cross_validation_scores)(*cells, candidates), expected)
+    np.testing.assert_allclose(jit(cross_validation_scores)(*cells, candidates), expected)
 
 
 def test_a_single_cohort_gets_its_mean_and_distant_cells_get_none():
@@ -63,7 +63,7 @@ def test_blocks_and_knots_agree_with_the_dense_smoother(mesh, tolerance):
     exposure = random.uniform(200, 400, (30, 203))
     occurrences = random.poisson(exposure * (0.1 + 0.05 * np.sin(np.arange(203) / 20))) * 1.0
 
-    @jax.jit
+    @jit
     def both(*cells):
         return [Smoother(np.array([24, 28]), 30, 203, one)(*cells) for one in (mesh, Mesh())]
 

@@ -7,6 +7,7 @@ import pytest
 
 from jaxepi import hazard
 from jaxepi.hazard import paper
+from tests.quick_jit import jit
 
 FIRST_CASES = 55  # The row of 13 May 2020.
 
@@ -58,19 +59,19 @@ def assert_rate(rate, expected):
 
 
 def test_linked_surface_and_cross_validation(linked, expected):
-    smooth = jax.jit(paper.linked_hazard)
+    smooth = jit(paper.linked_hazard)
     assert_surface(smooth(*linked, (50.0, 50.0)), expected["linked"]["surface"])
     candidates = np.array(expected["linked_cv"]["bandwidths"], dtype=float)
-    scores = jax.jit(paper.cross_validation_scores)(*linked, candidates)
+    scores = jit(paper.cross_validation_scores)(*linked, candidates)
     np.testing.assert_allclose(scores, expected["linked_cv"]["cv_scores"], rtol=1e-8)
     best = tuple(candidates[np.argmin(scores)].tolist())
     assert_surface(smooth(*linked, best), expected["linked_cv"]["surface"])
 
 
 def test_stays_medians_and_corrected_outcomes(france, expected):
-    stays = jax.jit(paper.stay_hazards)(*france[0], (150.0, 150.0))
+    stays = jit(paper.stay_hazards)(*france[0], (150.0, 150.0))
     assert_stays(stays, expected["stay"])
-    medians = np.asarray(jax.jit(hazard.median_stay)(stays.total))
+    medians = np.asarray(jit(hazard.median_stay)(stays.total))
     days = np.array(expected["median_stay"]["days"], dtype=float)
     np.testing.assert_array_equal(medians[np.array(expected["median_stay"]["z"]) - 1], days)
 
@@ -79,7 +80,7 @@ def test_stays_medians_and_corrected_outcomes(france, expected):
     rows = np.array(expected["outcome"]["z"]) - 1
     alive = (recovery * np.cumprod(1 - death - recovery, axis=1)).sum(axis=1)[rows]
     np.testing.assert_allclose(alive, np.array(expected["outcome"]["alive"])[:, 0], rtol=1e-8)
-    outcomes = jax.jit(hazard.outcome_probabilities)(stays.death, stays.recovery)
+    outcomes = jit(hazard.outcome_probabilities)(stays.death, stays.recovery)
     dead, _, unresolved = (np.asarray(chance)[rows, 0] for chance in outcomes)
     np.testing.assert_allclose(dead + unresolved, [0.229, 0.163, 0.112, 0.240], atol=6e-4)
     np.testing.assert_allclose([dead[-1], unresolved[-1]], [0.128, 0.112], atol=6e-4)
@@ -88,7 +89,7 @@ def test_stays_medians_and_corrected_outcomes(france, expected):
 def test_infection_and_hospitalisation_rates(france, expected):
     ward, cases = france
 
-    @jax.jit
+    @jit
     def fit(ward, cases):
         hospitalisation = paper.hospitalisation_rate(cases[:-1], paper.admissions(*ward), (20, 10))
         return paper.infection_rate(cases, (5, 10)), hospitalisation
@@ -102,7 +103,7 @@ def test_forecast_chain(france, expected):
     wanted = expected["forecast"]
     days, scenarios = wanted["n"], np.array([float(c) for c in wanted["by_C"]])
 
-    @jax.jit
+    @jit
     def fit(ward, cases):
         infection = paper.infection_rate(cases, (5, 10))
         admitting = paper.hospitalisation_rate(cases, paper.admissions(*ward), (150, 150))
