@@ -29,17 +29,23 @@ class Interval(NamedTuple):
 def exponential_growth(cases: Float[ArrayLike, " period"], drop: ArrayLike = DROP_95) -> Interval:
     """The slope r of a Poisson regression on time. NaN unless two periods have cases."""
     require_float64()
-    counts, times, observed = _centred(cases)
+    return growth_interval(growth_rate(cases), cases, drop)
 
-    def log_likelihood(rate: Scalar) -> Scalar:
-        return -jnp.sum(counts) * logsumexp(jnp.where(observed, rate * times, -jnp.inf))
 
-    rate = _root(jax.grad(log_likelihood), -_STEEPEST, _STEEPEST)
+def growth_rate(cases: Float[ArrayLike, " period"]) -> Scalar:
+    """The estimate of `exponential_growth` alone."""
+    rate = _root(jax.grad(_growth_profile(cases)), -_STEEPEST, _STEEPEST)
+    return jnp.where(jnp.sum(jnp.asarray(cases) > 0) >= 2, rate, jnp.nan)
+
+
+def growth_interval(rate: Scalar, cases: Float[ArrayLike, " period"], drop: ArrayLike) -> Interval:
+    """`rate`, which is the `growth_rate` of `cases`, with its limits."""
+    log_likelihood = _growth_profile(cases)
     level = log_likelihood(rate) - drop
     limits = jax.vmap(lambda end: _root(lambda r: log_likelihood(r) - level, rate, end))(
         jnp.array([-_STEEPEST, _STEEPEST])
     )
-    return Interval(*jnp.where(jnp.sum(counts > 0) >= 2, jnp.append(rate, limits), jnp.nan))
+    return Interval(rate, *limits)
 
 
 def exponential_means(rate: Scalar, cases: Float[ArrayLike, " period"]) -> Float[Array, " period"]:
@@ -76,8 +82,7 @@ def renewal_estimate(
     Mark the periods that only seed the others, such as the first, as NaN in `cases`.
     """
     require_float64()
-    total = jnp.nansum(jnp.asarray(cases, float))
-    exposure = jnp.sum(jnp.where(jnp.isnan(cases), 0.0, pressure))
+    total, exposure = renewal_totals(cases, pressure)
     events = jnp.where(total > 0, total, 1.0)
 
     def margin(log_ratio: Scalar) -> Scalar:
@@ -86,7 +91,15 @@ def renewal_estimate(
     ends = jnp.stack([-1 - drop / events, 2 + jnp.log1p(drop / events)])
     limits = events * jnp.exp(jax.vmap(lambda end: _root(margin, 0.0, end))(ends))
     expected = jnp.where(total > 0, jnp.append(total, limits), jnp.array([0.0, 0.0, 1.0]) * drop)
-    return Interval(*(expected / jnp.where(exposure > 0, exposure, jnp.nan)))
+    return Interval(*(expected / exposure))
+
+
+def renewal_totals(
+    cases: Float[ArrayLike, " period"], pressure: Float[ArrayLike, " period"]
+) -> tuple[Scalar, Scalar]:
+    """The cases and the pressure of the observed periods. No pressure at all is NaN."""
+    exposure = jnp.sum(jnp.where(jnp.isnan(cases), 0.0, pressure))
+    return jnp.nansum(jnp.asarray(cases, float)), jnp.where(exposure > 0, exposure, jnp.nan)
 
 
 def inflation(
@@ -106,6 +119,12 @@ def inflation(
     dispersion = jnp.sum(weights * (squares - means)) / jnp.sum(weights * means**2)
     leverage = jnp.square(influence) * means
     return jnp.fmax(1 + dispersion * jnp.sum(leverage * means) / jnp.sum(leverage), 1.0)
+
+
+def _growth_profile(cases: ArrayLike) -> Callable[[Scalar], Scalar]:
+    """The log-likelihood of the slope, with the intercept at its best, up to a constant."""
+    counts, times, observed = _centred(cases)
+    return lambda rate: -jnp.sum(counts) * logsumexp(jnp.where(observed, rate * times, -jnp.inf))
 
 
 def _centred(cases: ArrayLike) -> tuple[Array, Array, Array]:

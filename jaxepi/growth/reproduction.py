@@ -1,25 +1,42 @@
 """The reproduction number from the growth of the counts and a generation time."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import numpy as np
-from jaxtyping import Float
-from numpy.lib.stride_tricks import sliding_window_view
+from jaxtyping import Bool, Float
 
 from jaxepi.data import Counts, InputError, Series
+from jaxepi.growth import reproduction_findings as findings
 from jaxepi.growth.generation_time import Family, generation_weights, supplied_weights
-from jaxepi.growth.spans import QUANTITIES, estimate_spans
+from jaxepi.growth.spans import (
+    QUANTITIES,
+    History,
+    Spans,
+    estimate_spans,
+    estimate_windows,
+    with_padding,
+)
 from jaxepi.inference import AbstractModel, FitOptions
 from jaxepi.inference.options import check_whole
+from jaxepi.inference.screening import in_screened_cohorts
 from jaxepi.numerics.gaps import interpolated
-from jaxepi.results import Band, Estimate, RegionFit, RegionSkipped
+from jaxepi.results import Band, Estimate, Finding, RegionFit, RegionSkipped
 
 _MIN_PERIODS, _LONGEST_WINDOW = 4, 366
 _FEW_CASES = 12
 _SETTLED = 0.99
 """The share of the generation time that must lie within the data, if there were cases before."""
+
+
+class _Region(NamedTuple):
+    """A series, and the `part` of it that is fitted, whose second half begins at `middle`."""
+
+    series: Series
+    part: Series
+    middle: int
+    findings: list[Finding]
 
 
 def _numbers(values: Iterable[Any] | None) -> tuple[float, ...] | None:
@@ -49,6 +66,7 @@ class Reproduction(AbstractModel):
     published: bool = False
 
     headlines = QUANTITIES[:2]
+    cohort_size = 128
 
     @classmethod
     def paper(
@@ -71,35 +89,53 @@ class Reproduction(AbstractModel):
         if options.method != "mle":
             raise InputError("The reproduction number has no sampler. Leave out --method.")
 
-    def fit_series(self, series: Series, options: FitOptions) -> RegionFit:
-        start = 0 if self.published else series.first_event()
-        part, weights = series.window(start), self._lag_weights()
+    def fit_cohort(self, regions: Sequence[Series], options: FitOptions) -> list[RegionFit]:
+        weights = self._lag_weights()
+        return in_screened_cohorts(
+            regions,
+            lambda series: self._screen(series, weights),
+            lambda screened, cohort: self._estimate(screened, cohort, weights),
+        )
+
+    def _screen(self, series: Series, weights: np.ndarray) -> tuple[_Region, History]:
+        part = series.window(0 if self.published else series.first_event())
         observed = np.flatnonzero(np.isfinite(part.cases))
         if len(observed) < _MIN_PERIODS or np.count_nonzero(part.cases > 0) < 2:
-            raise RegionSkipped(
-                f"A growth rate needs {_MIN_PERIODS} observed periods, with cases in two of them."
-            )
-        complete = interpolated(part.cases)
-        fit = RegionFit(series={"reported": Band(series.cases)})
-        pressure = np.convolve(complete, weights)[: len(part)]
-        explained = self._explained(part, pressure, weights, fit)
+            raise RegionSkipped(findings.TOO_SHORT(needed=_MIN_PERIODS))
+        pressure = np.convolve(interpolated(part.cases), weights)[: len(part)]
+        unexplained, found = np.arange(len(part)) < 1, list[Finding]()
+        if not self.published:
+            unexplained, found = _without_sources(part, pressure, weights)
+        history = part.cases, np.where(unexplained, np.nan, part.cases), pressure
+        region = _Region(series, part, int(observed[len(observed) // 2]), found)
+        return region, History._make(map(with_padding, history))
 
+    def _estimate(
+        self, regions: list[_Region], cohort: History, weights: np.ndarray
+    ) -> list[RegionFit]:
         # The whole series and its two halves, whose disagreement shows that R changed.
-        early = np.arange(len(part)) < observed[len(observed) // 2]
-        spans = np.where([np.ones_like(early), early, ~early], 0.0, np.nan)
-        histories = (part.cases, explained, pressure)
-        figures, means = estimate_spans(self.published, weights, *(x + spans for x in histories))
-        fit.estimates = {name: Estimate(*values[0]) for name, values in figures.items()}
-        fit.series["fitted"] = Band(means[0, : len(part)], start=start)
-        self._judge(fit, part, figures["growth_rate"][1:], weights)
+        ends = np.array([(0, one.middle, len(one.part)) for one in regions])
+        rows = np.repeat(np.arange(len(regions)), 3)
+        spans = Spans(rows, ends[:, [0, 0, 1]].ravel(), ends[:, [2, 1, 2]].ravel())
+        formulas = weights, self.published
+        figures, means = estimate_spans(cohort, spans, cohort.cases.shape[1], *formulas)
+        windows = self.window and estimate_windows(cohort, ends[:, 2], self.window, *formulas)
 
-        if self.window and len(part) < self.window:
-            fit.notes.append(f"The series is shorter than the window of {self.window} periods.")
-        elif self.window:
-            runs = (sliding_window_view(x, self.window) for x in histories)
-            for name, values in estimate_spans(self.published, weights, *runs)[0].items():
-                fit.series[name] = Band(*values.T, start=start + self.window - 1)  # type: ignore[misc]
-        return fit
+        fits = []
+        for row, (series, part, _, screened) in enumerate(regions):
+            start, own = len(series) - len(part), figures[3 * row : 3 * row + 3]
+            estimates = {name: Estimate(*x) for name, x in zip(QUANTITIES, own[0], strict=True)}
+            fitted = Band(means[3 * row, : len(part)], start=start)
+            bands = {"reported": Band(series.cases), "fitted": fitted}
+            halves = own[1:, QUANTITIES.index("growth_rate")]
+            found = [*screened, *self._judge(part, estimates, halves, weights)]
+            if self.window and len(part) < self.window:
+                found.append(findings.WINDOW_TOO_LONG(window=self.window))
+            elif self.window and windows:
+                for name, values in zip(QUANTITIES, windows[row].transpose(1, 2, 0), strict=True):
+                    bands[name] = Band._make([*values, start + self.window - 1])
+            fits.append(RegionFit(estimates=estimates, series=bands).judged(found))
+        return fits
 
     def _lag_weights(self) -> Float[np.ndarray, " lag"]:
         if (self.generation_time is None) == (self.weights is None):
@@ -113,61 +149,41 @@ class Reproduction(AbstractModel):
             raise InputError("Give the generation time as two numbers: its mean and its sd.")
         return generation_weights(self.generation_time[0], self.generation_time[1], self.family)
 
-    def _explained(
-        self, part: Series, pressure: np.ndarray, weights: np.ndarray, fit: RegionFit
-    ) -> Float[np.ndarray, " period"]:
-        """The counts that earlier ones are taken to have caused, and NaN for the rest."""
-        seeds = np.arange(len(part)) < 1
-        if self.published:
-            return np.where(seeds, np.nan, part.cases)
-        if imported := np.nansum(part.cases[1:][pressure[1:] == 0]):
-            fit.notes.append(
-                f"{imported:,.0f} cases have no possible source in the data, and count as imported."
-            )
-        settling = int(np.argmax(np.cumsum(weights) >= _SETTLED))
-        # Earlier cases matter if they are more than a trace beside the first generations.
-        if part.earlier_totals.get("cases", 0.0) > 0.02 * np.nansum(part.cases[:settling]):
-            if len(part) - settling >= _MIN_PERIODS:
-                seeds = np.arange(len(part)) < settling
-                fit.notes.append(
-                    f"There were cases before {part.dates[0]}, so the first {settling} periods "
-                    "only seed the maximum-likelihood estimate."
-                )
-            else:
-                fit.concerns.append(
-                    "Cases before the first period are left out as sources, which inflates the "
-                    "maximum-likelihood estimate. Use a longer span, or --window on all the data."
-                )
-        return np.where(seeds | (pressure == 0), np.nan, part.cases)
-
-    def _judge(self, fit: RegionFit, part: Series, halves: np.ndarray, weights: np.ndarray) -> None:
-        period = part.spacing.label
+    def _judge(
+        self, part: Series, estimates: dict[str, Estimate], halves: np.ndarray, weights: np.ndarray
+    ) -> Iterator[Finding]:
+        period, total = part.spacing.label, np.nansum(part.cases)
         (early, early_lower, early_upper), (late, late_lower, late_upper) = halves
-        silent = np.isnan(late) and np.nansum(part.cases) >= _FEW_CASES and len(part) > 8
-        if early_lower > late_upper or late_lower > early_upper or silent:
-            then = "almost no cases" if silent else f"{late:.2g}"
-            fit.concerns.append(
-                f"Growth is not exponential: {early:.2g} per {period} in the first half, and "
-                f"{then} in the second, so one R is only an average. Choose a phase with --start "
-                "and --end, or read the estimates of a sliding --window."
-            )
-        if (total := np.nansum(part.cases)) < _FEW_CASES:
-            fit.concerns.append(f"{total:.0f} cases are too few for reliable limits.")
-        if np.isnan(fit.estimates["r_maximum_likelihood"].estimate):
-            fit.concerns.append("No period has earlier cases within the generation time.")
+        if np.isnan(late) and total >= _FEW_CASES and len(part) > 8:
+            yield findings.CASES_ENDED(early=early, period=period)
+        elif early_lower > late_upper or late_lower > early_upper:
+            yield findings.GROWTH_CHANGED(early=early, late=late, period=period)
+        if total < _FEW_CASES:
+            yield findings.FEW_CASES(total=total)
+        if np.isnan(estimates["r_maximum_likelihood"].estimate):
+            yield findings.NO_SOURCES()
         mean = weights @ np.arange(len(weights))
         if self.generation_time and abs(mean / self.generation_time[0] - 1) > 0.1:
-            fit.concerns.append(
-                f"In whole periods the generation time has the mean {mean:.2g}, not "
-                f"{self.generation_time[0]:g}, which biases R. Shorter periods would help."
-            )
+            yield findings.COARSE_PERIODS(mean=mean, given=self.generation_time[0])
         if part.spacing.days is not None and part.spacing.days > 1:
-            fit.notes.append(
-                f"The generation time is read by {period}, so its mean is "
-                f"{mean * part.spacing.days:.3g} days."
-            )
+            yield findings.GENERATION_IN_PERIODS(period=period, days=mean * part.spacing.days)
         if missing := int(np.isnan(part.cases).sum()):
-            fit.notes.append(
-                f"{missing} unobserved periods are left out as outcomes, and interpolated as "
-                "sources of later cases."
-            )
+            yield findings.GAPS(missing=missing)
+
+
+def _without_sources(
+    part: Series, pressure: np.ndarray, weights: np.ndarray
+) -> tuple[Bool[np.ndarray, " period"], list[Finding]]:
+    """The periods whose cases only seed later ones, because their own sources are not seen."""
+    seeding, found = 1, []
+    if imported := np.nansum(part.cases[1:][pressure[1:] == 0]):
+        found.append(findings.IMPORTED(cases=imported))
+    settling = int(np.argmax(np.cumsum(weights) >= _SETTLED))
+    # Earlier cases matter if they are more than a trace beside the first generations.
+    if part.earlier_totals.get("cases", 0.0) > 0.02 * np.nansum(part.cases[:settling]):
+        if len(part) - settling >= _MIN_PERIODS:
+            seeding = settling
+            found.append(findings.SEEDED(first=part.dates[0], periods=settling))
+        else:
+            found.append(findings.SOURCES_LEFT_OUT())
+    return (np.arange(len(part)) < seeding) | (pressure == 0), found

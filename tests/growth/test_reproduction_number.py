@@ -7,6 +7,9 @@ from scipy import stats
 import jaxepi
 from jaxepi import growth
 from jaxepi.growth import Reproduction
+from jaxepi.inference import FitOptions
+from tests.counting import counting
+from tests.quick_jit import jit
 
 GENERATION = (5.1, 1.3)
 NAMES = ["r_exponential_growth", "r_maximum_likelihood", "growth_rate"]
@@ -58,13 +61,13 @@ def test_growth_rate_and_limits_solve_the_poisson_profile():
         shape = np.exp(rate * days[seen])
         return stats.poisson.logpmf(cases[seen], np.nansum(cases) * shape / shape.sum()).sum()
 
-    estimate = jax.jit(growth.exponential_growth)
+    estimate = jit(growth.exponential_growth)
     rate, lower, upper = map(float, estimate(cases))
     assert profile(rate + 1e-5) == pytest.approx(profile(rate - 1e-5), abs=1e-10)
     drops = [profile(rate) - profile(limit) for limit in (lower, upper)]
     assert drops == pytest.approx([stats.chi2.ppf(0.95, 1) / 2] * 2)
     nudge = 1e-4 * (days == 6)
-    slope = jax.jit(jax.grad(lambda counts: estimate(counts).upper))(cases)[6]
+    slope = jit(jax.grad(lambda counts: growth.exponential_growth(counts).upper))(cases)[6]
     assert float(slope) == pytest.approx(
         (float(estimate(cases + nudge).upper) - upper) / 1e-4, rel=1e-3
     )
@@ -77,7 +80,7 @@ def test_a_fixed_generation_time_gives_the_textbook_number():
 
 
 def test_renewal_estimate_without_cases_has_an_upper_limit():
-    estimate = growth.renewal_estimate(np.zeros(3), np.array([1.0, 2.0, 1.0]))
+    estimate = jit(growth.renewal_estimate)(np.zeros(3), np.array([1.0, 2.0, 1.0]))
     np.testing.assert_allclose(estimate, [0, 0, stats.chi2.ppf(0.95, 1) / 2 / 4])
 
 
@@ -120,6 +123,19 @@ def test_leading_zeros_gaps_and_empty_regions():
     assert "1 unobserved" in result.regions["message"][2]
     assert result.regions["status"][3] == "skipped"
     assert np.isfinite(figures(fit(Reproduction.paper(GENERATION), a=[0, *cases]))).all()
+
+
+def test_a_cohort_takes_one_call_a_stage_and_changes_no_answer():
+    regions = {str(seed): outbreak([1.5] * (12 + seed), seed=seed) for seed in range(20)}
+    counts = jaxepi.Counts.from_arrays({name: {"cases": x} for name, x in regions.items()})
+    model, options = Reproduction(GENERATION, window=20), FitOptions()
+    with counting() as calls:
+        together = model.fit_cohort(list(counts.values()), options)
+    assert len(calls) == 2
+    assert "window_too_long" in together[0].reasons and "window" not in together[3].reasons
+    for series, fit in zip(counts.values(), together, strict=True):
+        alone = model.fit_series(series, options)
+        np.testing.assert_equal((alone.estimates, alone.series), (fit.estimates, fit.series))
 
 
 @pytest.mark.parametrize(
