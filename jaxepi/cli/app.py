@@ -2,6 +2,8 @@
 
 import importlib
 import pkgutil
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -42,6 +44,8 @@ def build_app() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command. Always ends in `SystemExit`."""
+    if arguments is None:
+        _collect_garbage_rarely()
     try:
         build_app()(arguments, prog_name="jaxepi")
     except (OSError, ValueError) as error:
@@ -49,3 +53,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
             raise
         note(f"Error: {error}", style="red")
         sys.exit(UNUSABLE_INPUT)
+
+
+def _collect_garbage_rarely() -> None:
+    """Imports and traces make a million objects that live until the process ends.
+
+    Searching them for cycles, again and again and once more on exit, takes seconds.
+    """
+    gc.set_threshold(50_000, 20, 100)
+    atexit.register(gc.freeze)
