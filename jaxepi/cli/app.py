@@ -1,9 +1,9 @@
 """Assemble the commands, and turn errors into exit statuses."""
 
-import importlib
-import pkgutil
 import atexit
 import gc
+import importlib
+import pkgutil
 import sys
 from collections.abc import Sequence
 from typing import Annotated
