@@ -8,7 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, Float, PRNGKeyArray, Scalar
-from scipy.linalg import helmert
 
 from jaxepi.data import Series
 from jaxepi.delays import forward
@@ -22,10 +21,11 @@ from jaxepi.inference.maximum_likelihood import maximise
 from jaxepi.inference.optimiser import optimise
 from jaxepi.inference.problem import pose
 from jaxepi.numerics.distributions import sample_negative_binomial
+from jaxepi.numerics.latent.curves import growth_innovations
+from jaxepi.numerics.latent.delays import weekday_effects
 
 _END_DRIFT, _INNER_DRIFT, _END_DAYS = 0.025, 0.1, 35.0
 """The prior standard deviation of a day's change in the growth rate, at the ends and between."""
-_CONTRASTS = helmert(7)
 _START_DELAYS = ((6.0, 15.0, 2.0), (2.0, 4.0, 8.0), (15.0, 8.0, 4.0))
 _GROWTH_MEMORY_DAYS = 30.0
 _RECENT_DAYS = 14
@@ -78,8 +78,9 @@ class AbstractForwardModel(AbstractLikelihoodModel):
         knots = jnp.arange(data.basis.shape[1] - 2)
         from_an_end = jnp.minimum(knots, knots[::-1]) * data.knot_spacing
         inward = jnp.minimum(from_an_end / _END_DAYS, 1.0) ** 2
-        scale = (_END_DRIFT + inward * (_INNER_DRIFT - _END_DRIFT)) * data.knot_spacing**1.5
-        return -0.5 * jnp.sum((jnp.diff(values["log_incidence"], 2) / scale) ** 2)
+        scale = _END_DRIFT + inward * (_INNER_DRIFT - _END_DRIFT)
+        steps = growth_innovations(values["log_incidence"], data.knot_spacing)
+        return -0.5 * jnp.sum((steps / scale) ** 2)
 
     def quantities(self, values: Values, data: Timeline) -> dict[str, Quantity]:
         params = _params(values, data)
@@ -162,7 +163,7 @@ def _params(values: Values, data: Timeline, ahead: int = 0) -> forward.Params:
     """The model by day. Weekday effects cover `ahead` more days."""
     exit_rate = 1 / (values["active_period"] * data.days)
     means = jnp.stack([values["case_delay"], values["recovery_delay"], values["death_delay"]])
-    effects = 7 * jax.nn.softmax(values["weekday"].reshape(3, 6) @ _CONTRASTS)
+    effects = weekday_effects(values["weekday"].reshape(3, 6))
     weekdays = (data.weekday + jnp.arange(len(data.basis) + ahead)) % 7
     return forward.Params(
         incidence=jnp.where(data.modelled, jnp.exp(data.basis @ values["log_incidence"]), 0.0),
@@ -180,8 +181,9 @@ def _continued(
 ) -> Float[Array, " ahead"]:
     """One path of daily incidence after the last report, at most 100 times the highest report."""
     curve = data.basis @ values["log_incidence"]
-    bends = jnp.diff(values["log_incidence"], 2)[-6:]
-    drift = jnp.sqrt(jnp.mean(bends**2) / data.knot_spacing**3)
+    drift = jnp.sqrt(
+        jnp.mean(growth_innovations(values["log_incidence"], data.knot_spacing)[-6:] ** 2)
+    )
     memory = np.exp(-1 / _GROWTH_MEMORY_DAYS)
 
     def step(growth: Array, shock: Array) -> tuple[Array, Array]:

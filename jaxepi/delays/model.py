@@ -1,31 +1,30 @@
 """`ReportingDelays`: both estimators behind one model."""
 
-from collections.abc import Mapping
-from typing import Any, Literal, Self, get_args
+from collections.abc import Sequence
+from typing import Any, ClassVar, Literal, Self, get_args
 
 import equinox as eqx
-import numpy as np
-from jaxtyping import Float
 
 from jaxepi.data import Counts, InputError, Series
-from jaxepi.delays import verdicts
-from jaxepi.delays.correlation import Correlation, Search, correlate
-from jaxepi.delays.distributions import STREAMS, check_family
-from jaxepi.delays.filters import pmf
+from jaxepi.delays import findings
+from jaxepi.delays.correlation import Search, SearchSettings, compile_meanwhile, correlate
+from jaxepi.delays.distributions import check_family
 from jaxepi.delays.likelihood import AbstractForwardModel
-from jaxepi.delays.origins import compare_forecasts, correlation_forecast
+from jaxepi.delays.origins import correlation_forecasts, forecast_errors, with_errors
+from jaxepi.delays.outcomes import by_correlation, by_likelihood, with_tables
 from jaxepi.delays.paper import CONVENTIONS
-from jaxepi.delays.screening import data_concerns
 from jaxepi.delays.sird_fit import SirdFit
 from jaxepi.delays.timeline import whole_days
 from jaxepi.inference import AbstractModel, FitOptions
+from jaxepi.inference.cohorts import STOPS, in_cohorts
+from jaxepi.inference.model import Forecast, State
 from jaxepi.inference.options import check_whole
-from jaxepi.results import Band, Estimate, RegionFit, RegionSkipped, Table
+from jaxepi.inference.screening import in_screened_cohorts
+from jaxepi.results import RegionFit, RegionSkipped
 
 Estimator = Literal["likelihood", "correlation"]
 
 _MOST_CANDIDATES = 10**15
-_LAG_DAYS = 90
 _FORECAST_DAYS = 366
 
 
@@ -72,6 +71,8 @@ class ReportingDelays(AbstractForwardModel):
     min_shape: float = eqx.field(default=0.03, kw_only=True)
     compare_origins: int = eqx.field(default=0, kw_only=True)
     sird_fit: SirdFit = eqx.field(default="refined", kw_only=True)
+
+    cohort_size: ClassVar[int] = 16
 
     @classmethod
     def paper(cls, **settings: Any) -> "ReportingDelays":
@@ -122,85 +123,79 @@ class ReportingDelays(AbstractForwardModel):
     def for_pooling(self, names: tuple[str, ...]) -> Self:
         raise InputError("ReportingDelays cannot pool regions. Leave out pool (--pool).")
 
-    def fit_series(self, series: Series, options: FitOptions) -> RegionFit:
-        part = self.fitted_part(series)
-        estimate = self._by_likelihood if self.estimator == "likelihood" else self._by_correlation
-        fit = estimate(series, part, options)
-        steps = whole_days(part) if self.estimator == "likelihood" else 1
-        lags = np.arange(int(np.ceil(_LAG_DAYS * steps / whole_days(part))) + 1) / steps
-        fit.tables["delay_distributions"] = {"lag": lags} | {
-            name: pmf(delay * [steps, 1], len(lags), self.family)
-            for name, delay in zip(STREAMS, fit.state["delays"], strict=True)
-        }
-        fit.tables["cleaned"] = _cleaned_table(series, fit.series)
-        if self.compare_origins:
-            compare_forecasts(self, series, options.seed, fit)
-        return fit
-
-    def forecast(
-        self, series: Series, state: Mapping[str, np.ndarray], horizon: int, seed: int
-    ) -> dict[str, Float[np.ndarray, "horizon level"]]:
-        """Quantiles of the reported cases, recoveries and deaths."""
-        if horizon * whole_days(series) > _FORECAST_DAYS:
-            raise RegionSkipped("Forecasts through reporting delays reach at most a year ahead.")
-        if self.estimator == "likelihood":
-            return super().forecast(series, state, horizon, seed)
-        return correlation_forecast(self, self.fitted_part(series), state["delays"], horizon, seed)
-
-    def _by_likelihood(self, series: Series, part: Series, options: FitOptions) -> RegionFit:
-        fit = super().fit_series(series, options)
-        fit.concerns[:0] = data_concerns(series)
-        fit.state["delays"] = np.array(
-            [
-                [fit.estimates[f"{kind}[{n}]"][0] for kind in ("mean_delay", "shape")]
-                for n in STREAMS
-            ]
+    def fit_cohort(self, regions: Sequence[Series], options: FitOptions) -> list[RegionFit]:
+        # The two estimators pad differently, so each forms its own cohorts of the usable regions.
+        return in_screened_cohorts(
+            regions,
+            lambda series: ((series, self.fitted_part(series)), ()),
+            lambda usable, _: self._fit_usable(usable, options),
         )
-        rival = {}
-        try:
-            found = correlate(self, part, options.seed)
-        except RegionSkipped as reason:
-            fit.estimates["objective"] = Estimate(np.nan)
-            fit.notes.append(f"There is no second opinion. {reason}")
+
+    def forecast_cohort(
+        self, regions: Sequence[Series], states: Sequence[State], horizon: int, seed: int
+    ) -> list[Forecast | Exception]:
+        """Quantiles of the reported cases, recoveries and deaths."""
+
+        def screen(region: tuple[Series, State]) -> tuple[()]:
+            if horizon * whole_days(region[0]) > _FORECAST_DAYS:
+                raise RegionSkipped(findings.TOO_FAR_AHEAD())
+            return ()
+
+        def run(usable: list[tuple[Series, State]], _: object) -> list[Forecast | Exception]:
+            some, saved = zip(*usable, strict=True)
+            if self.estimator == "likelihood":
+                return self._likelihood_forecasts(some, saved, horizon, seed)
+            return correlation_forecasts(self._settings, self.sird_fit, some, saved, horizon, seed)
+
+        return in_cohorts(list(zip(regions, states, strict=True)), screen, run, lambda why: why)
+
+    fit_series = AbstractModel.fit_series
+    forecast = AbstractModel.forecast
+
+    def _likelihood_fits(self, regions: Sequence[Series], options: FitOptions) -> list[RegionFit]:
+        fits = []
+        for series in regions:
+            try:
+                fits.append(super().fit_series(series, options.for_region(series.region)))
+            except STOPS as reason:
+                fits.append(RegionFit.stopped_by(reason))
+        return fits
+
+    def _likelihood_forecasts(
+        self, regions: Sequence[Series], states: Sequence[State], horizon: int, seed: int
+    ) -> list[Forecast | Exception]:
+        forecast = super().forecast
+        return [forecast(*pair, horizon, seed) for pair in zip(regions, states, strict=True)]
+
+    @property
+    def _settings(self) -> SearchSettings:
+        return SearchSettings._make(getattr(self, name) for name in SearchSettings._fields)
+
+    def _fit_usable(
+        self, usable: list[tuple[Series, Series]], options: FitOptions
+    ) -> list[RegionFit]:
+        regions, parts = zip(*usable, strict=True)
+        settings, likelihood = self._settings, self.estimator == "likelihood"
+        compile_meanwhile(settings, parts[0])
+        if likelihood:
+            fits = self._likelihood_fits(regions, options)
+            rows = [row for row, fit in enumerate(fits) if not fit.stopped]
+            seconds = correlate(settings, [parts[row] for row in rows], options.seed)
+            for row, second in zip(rows, seconds, strict=True):
+                fits[row] = by_likelihood(regions[row], parts[row], fits[row], second)
         else:
-            rival = found.differences()
-            fit.estimates |= {f"{name}[correlation]": value for name, value in rival.items()}
-            _record_search(fit, found)
-        verdicts.judge_likelihood(fit, part, rival)
-        return fit
+            fits = list(
+                map(by_correlation, regions, parts, correlate(settings, parts, options.seed))
+            )
 
-    def _by_correlation(self, series: Series, part: Series, options: FitOptions) -> RegionFit:
-        found = correlate(self, part, options.seed)
-        fit = RegionFit(data_concerns(series), estimates=found.differences())
-        _record_search(fit, found)
-        fit.state["delays"] = found.delays
-        for name, (mean, shape), events in zip(STREAMS, found.delays, found.cleaned, strict=True):
-            fit.estimates |= {
-                f"mean_delay[{name}]": Estimate(mean),
-                f"shape[{name}]": Estimate(shape),
-            }
-            fit.series[name] = Band(events, start=len(series) - len(part))
-        fit.series["reported"] = Band(series.cases)
-        verdicts.judge_correlation(fit, part, found)
-        return fit
-
-
-def _record_search(fit: RegionFit, found: Correlation) -> None:
-    fit.estimates |= found.objectives()
-    fit.diagnostics |= found.scored
-    fit.tables["ridge"] = found.ridge_table()
-
-
-def _cleaned_table(series: Series, bands: Mapping[str, Band]) -> Table:
-    """The series without delays as counts that any model takes: whole, and never negative.
-
-    A negative value comes off the following periods, and it is the running total that is rounded,
-    so totals survive. Shares of a population are not rounded.
-    """
-    columns = {}
-    for name in STREAMS:
-        events = np.pad(bands[name].estimate, (bands[name].start, 0))[: len(series)]
-        totals = np.maximum.accumulate(np.maximum(np.cumsum(events), 0.0))
-        shares = np.nanmax(series.cases) < 1
-        columns[name] = np.diff(totals if shares else totals.round().astype(np.int64), prepend=0)
-    return {"date": series.dates[: len(columns["cases"])], **columns}
+        if not (done := {row: fit for row, fit in enumerate(fits) if not fit.stopped}):
+            return fits
+        fitted = [regions[row] for row in done]
+        outcomes = with_tables(fitted, list(done.values()), self.family, by_day=likelihood)
+        if origins := self.compare_origins:
+            errors = forecast_errors(settings, self.sird_fit, fitted, origins, options.seed)
+            outcomes = [
+                with_errors(*one, origins) for one in zip(outcomes, fitted, errors, strict=True)
+            ]
+        done = dict(zip(done, outcomes, strict=True))
+        return [done.get(row, fit) for row, fit in enumerate(fits)]

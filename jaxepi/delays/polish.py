@@ -23,6 +23,7 @@ def polish(landscape: Landscape, ridge: Ridge, seed: Array, generations: Int[Arr
     Climbers seek the optimum. Tracers are bred from neighbouring slots of the ridge, and raise
     and extend its two profiles. Both live in the unit cube of mean and log shape.
     """
+    landscape = landscape.laid_out()
     size, log_range = _CLIMBERS + _TRACERS, -jnp.log(landscape.min_shape)
 
     def natural(points: Float[Array, "stream 2 n"]) -> Float[Array, "stream 2 n"]:

@@ -21,8 +21,11 @@ class Ridge(NamedTuple):
     candidates: Float[Array, "stream 2 slot"]
 
     @classmethod
-    def empty(cls) -> "Ridge":
-        return cls(np.full(2 * BINS, -np.inf), np.ones((3, 2, 2 * BINS)))  # type: ignore[arg-type]
+    def empty(cls, *regions: int) -> "Ridge":
+        """One empty ridge, or one for each of so many regions."""
+        return cls._make(
+            [np.full((*regions, 2 * BINS), -np.inf), np.ones((*regions, 3, 2, 2 * BINS))]
+        )
 
     def recording(
         self, objective: Float[Array, " n"], candidates: Array, max_delay: ArrayLike
@@ -39,9 +42,10 @@ class Ridge(NamedTuple):
         )
 
     def merged(self, later: "Ridge") -> "Ridge":
-        """The better of two ridges in each slot, on the host."""
+        """The better of two ridges in each slot, on the host, for one region or a cohort."""
         better = later.objective > self.objective
-        return Ridge(*(np.where(better, new, old) for new, old in zip(later, self, strict=True)))  # type: ignore[arg-type]
+        candidates = np.where(better[..., None, None, :], later.candidates, self.candidates)
+        return Ridge._make([np.where(better, later.objective, self.objective), candidates])
 
     @property
     def best(self) -> tuple[float, Float[np.ndarray, "stream 2"]]:

@@ -2,14 +2,12 @@
 
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, Scalar
-from scipy.linalg import toeplitz
 
-from jaxepi.delays.distributions import Family, coefficients
+from jaxepi.delays.distributions import Family, coefficients, convolution_matrix
 from jaxepi.numerics.padding import pad
 from jaxepi.numerics.precision import require_float64
 
@@ -31,7 +29,7 @@ def correlations(
     cases, recoveries, deaths = jnp.asarray(events, float)
     active = jnp.cumsum(cases - recoveries - deaths)
     span = Span(np.asarray(len(active)), np.asarray(padding))
-    return jnp.stack(span.correlations(active[:, None], recoveries[:, None], deaths[:, None]))[:, 0]
+    return span.correlations(active[:, None], recoveries[:, None], deaths[:, None])[:, 0]
 
 
 def objective(events: Float[ArrayLike, "stream period"], padding: int = 0) -> Scalar:
@@ -45,7 +43,7 @@ class Span(NamedTuple):
     periods: Int[np.ndarray, ""]
     padding: Int[np.ndarray, ""]
 
-    def centred(self, columns: Float[Array, "period n"], skip: int = 0) -> Float[Array, "row n"]:
+    def centred(self, columns: Float[Array, "period n"], skip: int) -> Float[Array, "row n"]:
         """Columns whose inner products are covariances, over all but the first `skip` periods.
 
         Every padding zero deviates from the mean alike, so one scaled row stands for them all.
@@ -53,20 +51,33 @@ class Span(NamedTuple):
         index = jnp.arange(len(columns))
         used = ((index + self.padding >= skip) & (index < self.periods)).astype(float)
         zeros = jnp.maximum(self.padding - skip, 0)
-        mean = used @ columns / (used.sum() + zeros)
-        return jnp.vstack([-jnp.sqrt(zeros * 1.0) * mean, used[:, None] * (columns - mean)])
+        mean = used @ columns / (self.periods + self.padding - skip)
+        scale = jnp.append(jnp.sqrt(zeros * 1.0), used)
+        return scale[:, None] * (jnp.pad(columns, ((1, 0), (0, 0))) - mean)
 
-    def standardised(self, columns: Array, skip: int = 0) -> Float[Array, "row n"]:
+    def standardised(self, columns: Array, skip: int) -> Float[Array, "row n"]:
         centred = self.centred(columns, skip)
         return centred * jax.lax.rsqrt(column_sums(centred**2))
 
-    def correlations(self, active: Array, recoveries: Array, deaths: Array) -> tuple[Array, ...]:
-        lagged = self.standardised(a_period_later(active), 1)
-        return (
-            column_sums(self.standardised(recoveries) * self.standardised(deaths)),
-            column_sums(lagged * self.standardised(recoveries, 1)),
-            column_sums(lagged * self.standardised(deaths, 1)),
-        )
+    def correlations(
+        self, active: Array, recoveries: Array, deaths: Array
+    ) -> Float[Array, "pair n"]:
+        """Those with the active cases leave out the first period, by taking its terms away.
+
+        The three series are centred side by side, which is a third as much to compile.
+        """
+        rows = self.centred(jnp.hstack([a_period_later(active), recoveries, deaths]), 0)
+        size, padded = self.periods + self.padding, self.padding > 0
+        first = jnp.where(padded, rows[0] / jnp.sqrt(jnp.maximum(self.padding, 1.0)), rows[1])
+        first = first.reshape(3, -1) * jnp.sqrt(size / (size - 1))
+        squares = column_sums(rows**2).reshape(3, -1)
+        lagged, recovered, died = jnp.split(rows, 3, axis=1)
+        pairs = (recovered, died), (lagged, recovered), (lagged, died)
+        products = jnp.stack([column_sums(one * other) for one, other in pairs])
+        spread = squares - first**2
+        both = products[0] * jax.lax.rsqrt(squares[1] * squares[2])
+        with_active = (products[1:] - first[0] * first[1:]) * jax.lax.rsqrt(spread[0] * spread[1:])
+        return jnp.vstack([both, with_active])
 
 
 def a_period_later(columns: Float[Array, "period n"]) -> Float[Array, "period n"]:
@@ -78,28 +89,31 @@ def column_sums(columns: Float[Array, "row n"]) -> Float[Array, " n"]:
     return jnp.ones(len(columns)) @ columns
 
 
-class Landscape(eqx.Module):
+class Landscape(NamedTuple):
     """One region's smoothed reports, laid out to score many candidate delays at once.
 
     A candidate is a column of a (stream, 2, n) array of means and shapes.
 
     Attributes:
-        toeplitz: each stream's convolution matrix. Its product with inverse filters cleans the
-            stream for every candidate at once. Rows past the last period are zero.
+        reports: with zeros past the last period.
         peaks: the highest smoothed report of each stream.
         tolerated: how many negative values a cleaned stream, or the active cases, may have.
         floors: below what a value counts as negative, in each stream and in the active cases.
         max_delay, min_shape: the largest mean delay and the smallest shape that are tried.
+        toeplitz: each stream's convolution matrix. Its product with inverse filters cleans the
+            stream for every candidate at once. It is too large to send with every lane, so a
+            program begins with `laid_out`.
     """
 
-    toeplitz: Float[np.ndarray, "stream period lag"]
+    reports: Float[np.ndarray, "stream period"]
     peaks: Float[np.ndarray, " stream"]
     span: Span
     tolerated: Int[np.ndarray, ""]
     floors: Float[np.ndarray, " stream+1"]
     max_delay: Float[np.ndarray, ""]
     min_shape: Float[np.ndarray, ""]
-    family: Family = eqx.field(static=True)
+    family: Family
+    toeplitz: Float[Array, "stream period lag"] | None = None
 
     @classmethod
     def of(
@@ -113,12 +127,18 @@ class Landscape(eqx.Module):
         min_shape: float,
         family: Family,
     ) -> "Landscape":
-        matrices = [pad(toeplitz(row, np.zeros(length)), length, 0.0) for row in smoothed]
+        reports = pad(smoothed.T, length, 0.0).T
         span = Span(np.asarray(smoothed.shape[1]), np.asarray(padding))
         peaks = smoothed.max(axis=1)
         floors = -slack * np.append(peaks, smoothed[0].sum())
         box = np.asarray(float(max_delay)), np.asarray(min_shape)
-        return cls(np.stack(matrices), peaks, span, np.asarray(tolerated), floors, *box, family)
+        return cls(reports, peaks, span, np.asarray(tolerated), floors, *box, family)
+
+    def laid_out(self) -> "Landscape":
+        """With its `toeplitz` matrices, whose rows past the last period are zero."""
+        real = jnp.arange(self.reports.shape[1]) < self.span.periods
+        matrices = jax.vmap(convolution_matrix)(self.reports)
+        return self._replace(toeplitz=jnp.where(real[:, None], matrices, 0.0))
 
     def clean(
         self, stream: ArrayLike, delays: Float[Array, "2 n"], periods: int | None = None

@@ -1,14 +1,15 @@
 """Whether one region's reports can say anything about delays, and what to warn of."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxepi.data import Series
+from jaxepi.delays import findings
 from jaxepi.delays.distributions import STREAMS
-from jaxepi.numerics.padding import bucket
-from jaxepi.results import RegionSkipped
+from jaxepi.results import Finding, RegionSkipped
 
 _FEW_EVENTS = 30
 _SILENT_DAYS = 14
@@ -19,11 +20,6 @@ def period_days(series: Series) -> float:
     return series.spacing.days or 1.0
 
 
-def padded_length(periods: int, sizes: tuple[int, ...] = (96, 256)) -> int:
-    """A coarse bucket: the programs cost far more to compile than to run."""
-    return next((size for size in sizes if size >= periods), bucket(periods))
-
-
 def stacked(series: Series) -> Float[np.ndarray, "stream period"]:
     return np.stack([series.counts[name] for name in STREAMS])
 
@@ -32,25 +28,21 @@ def usable_part(series: Series) -> Series:
     """`series` from its first report, with recoveries unobserved once their reporting stops."""
     first = series.first_event(STREAMS)
     if first == len(series):
-        raise RegionSkipped("Every count is zero or missing.")
+        raise RegionSkipped(findings.NO_COUNTS())
     for name in STREAMS:
         if not np.any(series.counts[name] > 0):
-            raise RegionSkipped(
-                f"There are no {name} in the reports. Delays are found by comparing cases, "
-                "recoveries and deaths, so all three are needed."
-            )
-    stop, reason = recoveries_stop(series), "The series is too short"
+            raise RegionSkipped(findings.STREAM_EMPTY(stream=name))
+    stop = recoveries_stop(series)
     if stop < len(series):
-        reason = f"Recoveries stopped being reported on {series.dates[stop]}, which leaves too few"
         recoveries = np.where(np.arange(len(series)) < stop, series.counts["recoveries"], np.nan)
         series = replace(series, counts={**series.counts, "recoveries": recoveries})
     observed = int(np.isfinite(stacked(series)[:, first:]).sum(axis=1).min())
     needed = 21 if period_days(series) == 1 else 12
+    if observed < needed and stop < len(series):
+        date = series.dates[stop]
+        raise RegionSkipped(findings.STOPPED_TOO_SOON(date=date, periods=observed, needed=needed))
     if observed < needed:
-        raise RegionSkipped(
-            f"{reason}: {observed} observed periods since the first report, and delays need "
-            f"{needed}."
-        )
+        raise RegionSkipped(findings.TOO_SHORT(periods=observed, needed=needed))
     return series.window(first)
 
 
@@ -63,29 +55,19 @@ def recoveries_stop(series: Series) -> int:
     return stop if silent and ongoing else len(series)
 
 
-def data_concerns(series: Series) -> list[str]:
+def judge_reports(series: Series) -> Iterator[Finding]:
     """What is wrong with the reports, whichever estimator reads them."""
-    concerns, stop = [], recoveries_stop(series)
+    stop = recoveries_stop(series)
     if stop < len(series):
-        concerns.append(
-            f"Recoveries stopped being reported on {series.dates[stop]}, so the delays rest on "
-            "the periods before."
-        )
+        yield findings.RECOVERIES_STOPPED(date=series.dates[stop])
     reports = np.nan_to_num(stacked(series)[:, series.first_event(STREAMS) : stop])
     for name, total in zip(STREAMS, reports.sum(axis=1), strict=True):
         if 1 <= total < _FEW_EVENTS:  # Totals below one are shares of a population.
-            concerns.append(f"Too few {name} ({total:.0f}) to time their reports well.")
+            yield findings.FEW_EVENTS(stream=name, total=total)
     days = period_days(series)
     old_cases = reports[0, : -int(np.ceil(60 / days))].sum()
     if reports[1:].sum() < 0.5 * old_cases:
-        concerns.append(
-            "Under half of the cases older than 60 days have a reported outcome, and missing "
-            "recoveries look like late ones."
-        )
+        yield findings.OUTCOMES_MISSING()
     opening = reports[0, : int(np.ceil(5 / days))]
     if np.median(opening) > max(0.2 * np.quantile(reports[0], 0.95), 10):
-        concerns.append(
-            "The series begins in mid-wave, so the cases that were already active are unknown. "
-            "An earlier start would help."
-        )
-    return concerns
+        yield findings.MID_WAVE()

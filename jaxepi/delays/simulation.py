@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, Scalar
 
 from jaxepi.delays.distributions import Delay, Family, add_delay
 from jaxepi.numerics.distributions import sample_negative_binomial
 from jaxepi.numerics.precision import require_float64
+from jaxepi.numerics.programs import compiled
 
 
 class Epidemic(NamedTuple):
@@ -50,3 +51,21 @@ def simulate(
     events = sird(epidemic, periods)
     expected = add_delay(events * peak / jnp.max(events[0]), delays, family)
     return sample_negative_binomial(key, jnp.maximum(expected, 0.0), dispersion)
+
+
+@compiled
+def simulate_regions(
+    seed: Int[Array, ""],
+    epidemic: Epidemic,
+    delays: Delay,
+    peak: Scalar,
+    dispersion: Scalar,
+    regions: int,
+    periods: int,
+    family: Family,
+) -> Float[Array, "region stream period"]:
+    """One wave, with each region's own noise."""
+    keys = jax.random.split(jax.random.key(seed), regions)
+    return jax.vmap(lambda key: simulate(key, epidemic, delays, periods, peak, dispersion, family))(
+        keys
+    )

@@ -1,5 +1,6 @@
 """Algorithms 1 and 2: forecast by fitting an SIRD curve to the cases, or to the cleaned cases."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple, get_args
 
 import jax
@@ -10,11 +11,12 @@ from jaxtyping import Array, Float, Int, Scalar
 from jaxepi.data import InputError
 from jaxepi.delays.distributions import Delay, Family, check_family
 from jaxepi.delays.filters import delayed, undelayed
-from jaxepi.delays.screening import padded_length
 from jaxepi.delays.simulation import Epidemic, sird
 from jaxepi.inference.optimiser import minimise
 from jaxepi.inference.options import MAX_HORIZON, check_whole
-from jaxepi.numerics.padding import pad
+from jaxepi.inference.screening import in_screened_cohorts
+from jaxepi.numerics.crossing import by_region, by_variant, crossed
+from jaxepi.numerics.padding import bucket, pad
 from jaxepi.numerics.programs import compiled
 
 SirdFit = Literal["refined", "grid"]
@@ -22,6 +24,7 @@ SirdFit = Literal["refined", "grid"]
 _RATES = np.arange(1, 101) / 100
 _INITIAL = 10 ** (-2 - np.arange(101) / 25)
 _PARTS = 4
+_IN_A_CALL = 64
 
 
 class SirdForecast(NamedTuple):
@@ -40,6 +43,14 @@ class SirdForecast(NamedTuple):
     removal: float
     initial: float
     error: float
+
+
+class SirdProblem(NamedTuple):
+    """Smoothed cases to fit, with their delay's mean and shape for Algorithm 2."""
+
+    cases: Float[np.ndarray, " period"]
+    horizon: int
+    delay: Float[np.ndarray, " 2"] | None = None
 
 
 def sird_forecast(
@@ -61,31 +72,58 @@ def sird_forecast(
         raise InputError(f"fit must be 'refined' or 'grid', not {fit!r}.")
     if cases.ndim != 1 or not np.isfinite(cases).all() or np.sum(cases > 0) < 4:
         raise InputError("cases must be one series without gaps, with at least 4 positive values.")
-    if delay is not None:
-        fitted_delay = np.array(delay, float)
-        if fitted_delay.shape != (2,) or not (fitted_delay[0] >= 0 and 0 < fitted_delay[1] <= 1):
-            raise InputError("delay must be one mean of at least 0, and one shape in (0, 1].")
-        cases = undelayed(cases, fitted_delay, family)
+    pair = None if delay is None else np.array(delay, float)
+    if pair is not None and (pair.shape != (2,) or not (pair[0] >= 0 and 0 < pair[1] <= 1)):
+        raise InputError("delay must be one mean of at least 0, and one shape in (0, 1].")
+    return fit_sird([SirdProblem(cases, horizon, pair)], fit, family)[0]
 
-    first = int(np.argmax(cases > 0))
-    periods, unit = len(cases) - first, np.abs(cases).max()
-    data = pad(cases[first:] / unit, padded_length(periods), 0.0), np.asarray(periods)
+
+def fit_sird(problems: Sequence[SirdProblem], fit: SirdFit, family: Family) -> list[SirdForecast]:
+    """`sird_forecast` for many series that are known to be usable."""
+    # No delay is one of mean zero, whose filters change nothing.
+    delays = np.array([(0.0, 1.0) if one.delay is None else one.delay for one in problems])
+    cleaned = undelayed([one.cases for one in problems], delays, family)
+    targets = [SirdProblem(x, one.horizon) for x, one in zip(cleaned, problems, strict=True)]
+    curves = in_screened_cohorts(targets, _screen, lambda some, cohort: _fit(some, cohort, fit))
+    reports = delayed([curve.cases for curve in curves], delays, family)
+    return [curve._replace(cases=cases) for curve, cases in zip(curves, reports, strict=True)]
+
+
+class _Target(NamedTuple):
+    """The cases from the first positive one, in units of their peak, and the curve's length."""
+
+    cases: Float[np.ndarray, " period"]
+    periods: Int[np.ndarray, ""]
+    length: int
+
+
+def _screen(problem: SirdProblem) -> tuple[SirdProblem, _Target]:
+    cases = problem.cases[np.argmax(problem.cases > 0) :] / np.abs(problem.cases).max()
+    padded = pad(cases, bucket(len(cases), 96, ratio=4), 0.0)
+    length = bucket(len(cases) + problem.horizon, 384, ratio=4)
+    return problem, _Target(padded, np.asarray(len(cases)), length)
+
+
+def _fit(problems: list[SirdProblem], cohort: _Target, fit: SirdFit) -> list[SirdForecast]:
+    data, parts = by_region(cohort[:2]), by_variant(_RATES.reshape(_PARTS, -1))
     pinned = np.asarray(fit == "grid")
-    found = _search_grid.each([(rates, *data, pinned) for rates in np.split(_RATES, _PARTS)])
+    found = [crossed(_search_grid, (parts, *data), pinned, capacity=_IN_A_CALL)]
     if fit == "refined":
-        found += _refine.each([(rates, *data) for _, rates in found])
-    _, rates = min(found, key=lambda pair: float(pair[0]))
+        found.append(crossed(_refine, (found[0][1], *data), capacity=_IN_A_CALL))
+    errors, tried = (np.concatenate(rows, axis=1) for rows in zip(*found, strict=True))
+    best = tried[np.arange(len(tried)), np.where(np.isnan(errors), np.inf, errors).argmin(axis=1)]
+    curves = np.asarray(_curves.map((best,), cohort.length, capacity=_IN_A_CALL))
 
-    curve, active = _curves(rates, padded_length(periods + horizon))[:, : periods + horizon]
-    scale = cases[first] / curve[0]
-    if fit == "refined":
-        scale = curve[:periods] @ cases[first:] / (curve[:periods] @ curve[:periods])
-    error = np.sqrt(np.mean((scale * curve[:periods] - cases[first:]) ** 2))
-    curve, active = (np.pad(scale * values, (first, 0)) for values in (curve, active))
-    if delay is not None:
-        curve = delayed(curve, fitted_delay, family)
-    infection, removal, initial = map(float, rates)
-    return SirdForecast(curve, active, infection, removal, initial, float(error))
+    forecasts = []
+    for (cases, horizon, _), periods, rates, pair in zip(
+        problems, cohort.periods, best, curves, strict=True
+    ):
+        seen, fitted = cases[-periods:], pair[0, :periods]
+        scale = fitted @ seen / (fitted @ fitted) if fit == "refined" else seen[0] / fitted[0]
+        error = np.sqrt(np.mean((scale * fitted - seen) ** 2))
+        rows = np.pad(scale * pair[:, : periods + horizon], ((0, 0), (len(cases) - periods, 0)))
+        forecasts.append(SirdForecast._make([*rows, *map(float, rates), float(error)]))
+    return forecasts
 
 
 @compiled

@@ -1,11 +1,10 @@
 """Random sweeps over delays: independent draws, and all triples of feasible candidates.
 
 Each chunk is a pure function of the seed and its position, and returns a `Ridge` of fixed size.
-So chunks run anywhere and in any order, and memory does not grow with the sweep.
+So the chunks of all regions are lanes, and memory does not grow with the sweep.
 """
 
-import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -20,11 +19,14 @@ from jaxepi.delays.scoring import (
     column_sums,
     running_totals,
 )
+from jaxepi.numerics.crossing import by_region, by_variant, crossed
 from jaxepi.numerics.programs import Compiled, compiled
+from jaxepi.numerics.trees import rows_of
 
 CHUNK_DRAWS = 2**17
 _GROUP = 64
-"""Chunks submitted together: enough to fill many cores, and under a megabyte of results."""
+"""A region's chunks submitted together: enough to fill many cores, and under a megabyte."""
+IN_A_CALL = 16
 _BLOCK = 256
 """Candidates cleaned together. Their arrays stay in a core's own cache."""
 _PREFIX = 8
@@ -34,28 +36,33 @@ _UNROLLED = 2
 _VERIFIED_PAIRS = 64
 
 
-def sweep_draws(landscape: Landscape, draws: int, seed: int, chunk: int = CHUNK_DRAWS) -> Ridge:
+def sweep_draws(cohort: Landscape, draws: int, seed: int, chunk: int = CHUNK_DRAWS) -> Ridge:
     """The paper's search. The result does not depend on `chunk`, at most `CHUNK_DRAWS`."""
-    calls = (
-        (landscape, np.uint64(seed), np.asarray(first), np.asarray(min(chunk, draws - first)))
-        for first in range(0, draws, chunk)
-    )
-    return _streamed(_score_draws, calls)[0]
+    sizes = np.asarray(chunk), np.asarray(draws)
+    return _streamed(_score_draws, cohort, -(-draws // chunk), np.uint64(seed), *sizes)[0]
 
 
-def sweep_triples(landscape: Landscape, triples: int, seed: int) -> tuple[Ridge, int]:
+def sweep_triples(
+    cohort: Landscape, triples: int, seed: int
+) -> tuple[Ridge, Int[np.ndarray, " region"]]:
     """The factorised search over whole cubes of candidates, and how many triples it scored."""
     side = _SIDES[triples >= _SIDES[1] ** 3]
-    chunks = range(-(-triples // side**3))
-    calls = ((landscape, np.uint64(seed), np.asarray(index), side) for index in chunks)
-    return _streamed(_score_cube, calls)
+    return _streamed(_score_cube, cohort, -(-triples // side**3), np.uint64(seed), side)
 
 
-def _streamed(program: Compiled[..., Any], calls: Iterable[tuple[Any, ...]]) -> tuple[Ridge, int]:
-    ridge, scored, calls = Ridge.empty(), 0, iter(calls)
-    while group := list(itertools.islice(calls, _GROUP)):
-        for found, count in program.each(group):
-            ridge, scored = ridge.merged(found), scored + int(count)
+def _streamed(
+    program: Compiled[..., Any], cohort: Landscape, chunks: int, *shared: Any
+) -> tuple[Ridge, Int[np.ndarray, " region"]]:
+    """Each region's ridge over all chunks, and the candidates that they scored."""
+    regions = len(cohort.reports)
+    ridge, scored = Ridge.empty(regions), np.zeros(regions, int)
+    for first in range(0, chunks, _GROUP):
+        group = np.arange(first, min(first + _GROUP, chunks))
+        lanes = by_region(cohort), by_variant(group)
+        found, counts = crossed(program, lanes, *shared, capacity=IN_A_CALL)
+        for index in range(len(group)):
+            ridge = ridge.merged(rows_of(found, np.s_[:, index]))
+        scored += counts.sum(axis=1)
     return ridge, scored
 
 
@@ -85,12 +92,15 @@ def drawn(
 
 @compiled
 def _score_draws(
-    landscape: Landscape, seed: Array, first: Int[Array, ""], count: Int[Array, ""]
+    landscape: Landscape, chunk: Int[Array, ""], seed: Array, size: Int[Array, ""], total: Array
 ) -> tuple[Ridge, Array]:
-    """Score `count` draws. Most fail early in one stream, so cheap tests thin them out first.
+    """Score one chunk of `size` among `total` draws.
 
-    Removing a delay is causal: what rules out a prefix of a stream rules out the whole draw.
+    Most fail early in one stream, so cheap tests thin them out first. Removing a delay is causal:
+    what rules out a prefix of a stream rules out the whole draw.
     """
+    landscape, first = landscape.laid_out(), chunk * size
+    count = jnp.minimum(size, total - first)
 
     def sift(survivors: tuple[Array, Array], stream: Array, periods: int | None) -> Any:
         def passes(draws: Array) -> Bool[Array, " n"]:
@@ -162,20 +172,21 @@ def feasible_candidates(
 
 @compiled
 def _score_cube(
-    landscape: Landscape, seed: Array, chunk: Int[Array, ""], side: int
+    landscape: Landscape, chunk: Int[Array, ""], seed: Array, side: int
 ) -> tuple[Ridge, Array]:
     """Score all `side`**3 triples of fresh candidates from their pairwise inner products.
 
     Only the count of negative active cases does not factorise. It is checked for the leading
     pairs of recovery and death delays, against every case delay.
     """
+    landscape = landscape.laid_out()
     candidates, found = feasible_candidates(landscape, seed, chunk, side)
     cleaned = jax.lax.map(lambda stream: landscape.clean(stream, candidates[stream]), jnp.arange(3))
     totals = jax.lax.map(running_totals, cleaned)
     span = landscape.span
     lagged = jax.lax.map(lambda total: span.centred(a_period_later(total), 1), totals)
     recoveries, deaths = (span.standardised(rows, 1) for rows in cleaned[1:])
-    both = span.standardised(cleaned[1]).T @ span.standardised(cleaned[2])
+    both = span.standardised(cleaned[1], 0).T @ span.standardised(cleaned[2], 0)
 
     # With i, j and k for the three streams, the active cases are I_i - R_j - D_k.
     own = [column_sums(rows**2) for rows in lagged]

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
-from scipy.interpolate import BSpline
 from scipy.ndimage import uniform_filter1d
 
 from jaxepi.data import Series
-from jaxepi.delays.screening import padded_length, period_days, stacked
+from jaxepi.delays.screening import period_days, stacked
 from jaxepi.inference import Values
-from jaxepi.numerics.padding import pad
+from jaxepi.numerics.latent.curves import spline_basis
+from jaxepi.numerics.padding import bucket, pad
 
 _LEAD_DAYS = 24
 _MOST_KNOTS = 96
@@ -49,14 +49,14 @@ def whole_days(series: Series) -> int:
 
 def timeline(series: Series) -> Timeline:
     days = whole_days(series)
-    lead, length = _periods(_LEAD_DAYS, days), padded_length(len(series) * days)
+    lead, span = _periods(_LEAD_DAYS, days), len(series) * days
+    # Few sizes, because the programs cost far more to compile than to run.
+    length = bucket(span, smallest=96 if span <= 96 else 256)
     periods, end = _periods(length, days), lead + len(series)
     knots = min(length // 8 + 12, _MOST_KNOTS)
     spacing = end * days / (knots - 3)
-    splines = BSpline.design_matrix(
-        np.arange(end * days) + 0.5, spacing * np.arange(-3, knots + 1), 3
-    )
-    basis = pad(splines.toarray(), (lead + periods) * days, 0.0)
+    splines = spline_basis((np.arange(end * days) + 0.5) / spacing, knots)
+    basis = pad(splines, (lead + periods) * days, 0.0)
     counts = np.hstack([np.full((3, lead), np.nan), pad(stacked(series).T, periods).T])
     weekday = (series.weekdays()[0] - lead) % 7 if series.spacing.is_daily else -1
     scalars = np.asarray(spacing), np.asarray(end), np.asarray(weekday)

@@ -50,9 +50,8 @@ def growth_interval(rate: Scalar, cases: Float[ArrayLike, " period"], drop: Arra
 
 def exponential_means(rate: Scalar, cases: Float[ArrayLike, " period"]) -> Float[Array, " period"]:
     """The regression's fitted counts."""
-    counts, times, observed = _centred(cases)
-    scale = logsumexp(jnp.where(observed, rate * times, -jnp.inf))
-    return jnp.sum(counts) * jnp.exp(rate * times - scale)
+    total, times, log_sum = _regression(cases)
+    return total * jnp.exp(rate * times - log_sum(rate))
 
 
 def reproduction_number(growth_rate: ArrayLike, weights: Float[ArrayLike, " lag"]) -> Array:
@@ -123,15 +122,28 @@ def inflation(
 
 def _growth_profile(cases: ArrayLike) -> Callable[[Scalar], Scalar]:
     """The log-likelihood of the slope, with the intercept at its best, up to a constant."""
-    counts, times, observed = _centred(cases)
-    return lambda rate: -jnp.sum(counts) * logsumexp(jnp.where(observed, rate * times, -jnp.inf))
+    total, _, log_sum = _regression(cases)
+    return lambda rate: -total * log_sum(rate)
 
 
-def _centred(cases: ArrayLike) -> tuple[Array, Array, Array]:
-    """The counts, each period's time from their mean time, and which periods are observed."""
+def _regression(cases: ArrayLike) -> tuple[Scalar, Array, Callable[[Scalar], Scalar]]:
+    """All cases, each period's time from their mean time, and log Σ exp(rate × observed time)."""
     observed = ~jnp.isnan(jnp.asarray(cases, float))
-    counts, times = jnp.where(observed, cases, 0.0), jnp.arange(len(observed))
-    return counts, times - counts @ times / jnp.sum(counts), observed
+    counts, times = jnp.where(observed, cases, 0.0), jnp.arange(len(observed), dtype=float)
+    total = jnp.sum(counts)
+    centre = counts @ times / total
+    first, last = (
+        extreme(jnp.where(observed, times, spare))
+        for extreme, spare in ((jnp.min, len(times)), (jnp.max, 0))
+    )
+
+    def log_sum(rate: Scalar) -> Scalar:
+        # The largest term is at an end, so it takes no search, unlike in `logsumexp`.
+        end = jnp.where(rate > 0, last, first)
+        terms = jnp.exp(jnp.where(observed, rate * (times - end), -jnp.inf))
+        return rate * (end - centre) + jnp.log(jnp.sum(terms))
+
+    return total, times - centre, log_sum
 
 
 def _root(function: Callable[[Scalar], Scalar], positive: ArrayLike, negative: ArrayLike) -> Scalar:

@@ -1,6 +1,7 @@
 """The reproduction number from the growth of the counts and a generation time."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -22,6 +23,7 @@ from jaxepi.inference import AbstractModel, FitOptions
 from jaxepi.inference.options import check_whole
 from jaxepi.inference.screening import in_screened_cohorts
 from jaxepi.numerics.gaps import interpolated
+from jaxepi.numerics.machine import current_machine
 from jaxepi.results import Band, Estimate, Finding, RegionFit, RegionSkipped
 
 _MIN_PERIODS, _LONGEST_WINDOW = 4, 366
@@ -118,6 +120,11 @@ class Reproduction(AbstractModel):
         rows = np.repeat(np.arange(len(regions)), 3)
         spans = Spans(rows, ends[:, [0, 0, 1]].ravel(), ends[:, [2, 1, 2]].ravel())
         formulas = weights, self.published
+        if self.window:  # Windows are shorter, so their program may be another to compile.
+            one = Spans._make(np.array([[0], [0], [1]]))
+            current_machine().meanwhile(
+                partial(estimate_spans, cohort, one, self.window, *formulas)
+            )
         figures, means = estimate_spans(cohort, spans, cohort.cases.shape[1], *formulas)
         windows = self.window and estimate_windows(cohort, ends[:, 2], self.window, *formulas)
 

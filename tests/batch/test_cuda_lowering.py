@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import jaxepi
+from jaxepi.cli.methods.delays import simulate as simulate_delays
 from jaxepi.inference import FitOptions
 from jaxepi.inference.problem import pose
 from jaxepi.numerics.compiler import traceable
@@ -107,6 +108,7 @@ CASES = {
     "growth": lambda: fit(jaxepi.Richards(curve="generalised")),
     "reproduction": lambda: fit(jaxepi.Reproduction(generation_time=(3, 1))),
     "delays": lambda: fit(jaxepi.ReportingDelays(draws=100, triples=64, compare_origins=1)),
+    "delays-simulation": simulate_delays,
     "hazard": lambda: fit(jaxepi.HospitalStay()),
     "hazard-paper": lambda: fit(jaxepi.HospitalStay.paper()),
 }

@@ -1,12 +1,12 @@
 """Waves that the delay tests share. All have at most 96 periods, so they share programs too."""
 
-import jax
 import numpy as np
 import pytest
 
 import jaxepi
 from jaxepi import delays
 from jaxepi.delays.distributions import STREAMS
+from tests.quick_jit import jit
 
 
 @pytest.fixture(scope="session")
@@ -18,7 +18,7 @@ def wave():
         lags = delays.Delay(np.array([7.0, 16.0, 1.0]), np.array([0.5, 0.3, 0.4]))
         return delays.add_delay(3000 * events / events.max(), lags)
 
-    return np.asarray(jax.jit(expected)())
+    return np.asarray(jit(expected)())
 
 
 @pytest.fixture(scope="session")

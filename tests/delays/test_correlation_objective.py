@@ -1,6 +1,5 @@
 """Smoothing, the objective and its count of negatives, against the reference values."""
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,8 +8,9 @@ from jaxepi import delays
 from jaxepi.delays.filters import undelayed
 from jaxepi.delays.screening import stacked
 from jaxepi.delays.smoothing import automatic_window, moving_mean
+from tests.quick_jit import jit
 
-correlations = jax.jit(delays.correlations, static_argnums=1)
+correlations = jit(delays.correlations, static_argnums=1)
 
 
 def mean_and_shape(family, first, second):
@@ -25,7 +25,7 @@ def check(reports, row):
     events = [moving_mean(*pair) for pair in zip(reports, row["windows"], strict=True)]
     if family := row["family"]:
         lags = [np.array(mean_and_shape(family, *pair)) for pair in row["params"]]
-        events = [undelayed(*pair, family) for pair in zip(events, lags, strict=True)]
+        events = undelayed(events, lags, family)
     found = np.asarray(correlations(np.array(events), row["pad"]))
     expected = [row[name] for name in ("rho_rd", "rho_ir", "rho_id", "objective")]
     np.testing.assert_allclose([*found, found.prod()], expected, rtol=0, atol=1e-8)

@@ -9,6 +9,7 @@ import jaxepi
 from jaxepi import delays
 from jaxepi.delays import Delay
 from jaxepi.delays.distributions import generating_function
+from tests.quick_jit import jit
 
 PMFS = {
     "polya_aeppli": delays.polya_aeppli_pmf,
@@ -17,7 +18,7 @@ PMFS = {
 }
 LAGS = np.arange(120)
 families = pytest.mark.parametrize("family", PMFS)
-pmf_of = jax.jit(delays.delay_pmf, static_argnums=(1, 2))
+pmf_of = jit(delays.delay_pmf, static_argnums=(1, 2))
 
 
 def by_formula(family, mean, shape):
@@ -35,7 +36,7 @@ def by_formula(family, mean, shape):
 
 
 def test_pmfs_match_the_reference(reference):
-    programs = {family: jax.jit(pmf, static_argnums=2) for family, pmf in PMFS.items()}
+    programs = {family: jit(pmf, static_argnums=2) for family, pmf in PMFS.items()}
     for row in reference("delays")["pmf"]:
         pmf = np.asarray(programs[row["family"]](*map(float, row["params"]), 101))
         np.testing.assert_allclose(pmf[row["lags"]], row["values"], rtol=1e-8)
@@ -47,7 +48,7 @@ def test_pmf_matches_its_formula_and_generating_function(family):
     np.testing.assert_allclose(pmf, by_formula(family, 6.0, 0.4), rtol=1e-9)
     assert pmf @ LAGS == pytest.approx(6.0)
     z = np.array([0.3 - 0.8j, 0.9, 1.0])
-    closed = jax.jit(generating_function, static_argnums=2)(Delay(6.0, 0.4), z, family)
+    closed = jit(generating_function, static_argnums=2)(Delay(6.0, 0.4), z, family)
     np.testing.assert_allclose(closed, np.polynomial.polynomial.polyval(z, pmf), atol=1e-12)
 
 
@@ -65,7 +66,7 @@ def test_removing_a_delay_undoes_adding_it(family):
     events = np.random.default_rng(0).gamma(2.0, 50.0, (2, 30))
     delay = Delay(np.array([3.0, 9.0]), np.array([0.8, 0.2]))
 
-    @jax.jit
+    @jit
     def there_and_back(events):
         reports = delays.add_delay(events, delay, family)
         return reports, delays.remove_delay(reports, delay, family)
@@ -80,7 +81,7 @@ def test_gradient_of_the_objective_matches_finite_differences(wave):
         return delays.objective(delays.remove_delay(wave, Delay(flat[:3], flat[3:])), 60)
 
     point, steps = np.array([5.0, 12.0, 2.0, 0.4, 0.2, 0.9]), 1e-6 * np.eye(6)
-    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(score)))(
+    values, slopes = jit(jax.vmap(jax.value_and_grad(score)))(
         np.vstack([point, point + steps, point - steps])
     )
     values = np.asarray(values)

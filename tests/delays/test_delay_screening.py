@@ -7,7 +7,7 @@ import pytest
 
 import jaxepi
 from jaxepi import ReportingDelays
-from jaxepi.delays.screening import data_concerns
+from jaxepi.delays.screening import judge_reports
 
 
 @pytest.mark.parametrize(
@@ -62,6 +62,8 @@ def test_regions_without_an_answer_are_skipped_with_the_reason(counts_of, noisy_
     for reason, status, message in regions[["region", "status", "message"]].to_numpy():
         assert status == "skipped"
         assert reason in message
+    codes = ["no_counts", "too_short", "stream_empty", "stream_empty", "too_short"]
+    assert regions["reasons"].tolist() == codes
 
 
 def test_doubtful_series_are_flagged(counts_of, noisy_wave):
@@ -72,6 +74,6 @@ def test_doubtful_series_are_flagged(counts_of, noisy_wave):
         "Under half": np.pad(noisy_wave, ((0, 0), (0, 40))) * [[1], [0.1], [1]],
     }
     for words, series in counts_of(**cases).items():
-        assert words in " ".join(data_concerns(series))
+        assert words in " ".join(map(str, judge_reports(series)))
     finished = np.pad(noisy_wave, ((0, 0), (0, 40)))
-    assert data_concerns(counts_of(all=finished)["all"]) == []
+    assert list(judge_reports(counts_of(all=finished)["all"])) == []

@@ -2,7 +2,6 @@
 
 import itertools
 
-import jax
 import numpy as np
 import pytest
 from scipy import stats
@@ -14,6 +13,8 @@ from jaxepi.delays.polish import polish
 from jaxepi.delays.scoring import Landscape
 from jaxepi.delays.smoothing import moving_mean
 from jaxepi.numerics.machine import Machine, running_on
+from jaxepi.numerics.trees import rows_of
+from tests.quick_jit import jit
 
 PADDING, TOLERATED, SEED = 60, 15, np.uint64(3)
 
@@ -26,6 +27,11 @@ def smoothed(noisy_wave):
 @pytest.fixture(scope="module")
 def landscape(smoothed):
     return Landscape.of(smoothed, 96, PADDING, TOLERATED, 0.0, 30, 1e-4, "polya_aeppli")
+
+
+def swept(landscape, *arguments, **settings):
+    """The ridge of one region's draws."""
+    return rows_of(sweeps.sweep_draws(rows_of(landscape, None), *arguments, **settings), 0)
 
 
 def solved(row, delay):
@@ -56,7 +62,7 @@ def by_solving(smoothed, candidate):
 
 
 def test_draws_are_uniform_and_differ_by_seed():
-    uniform = jax.jit(sweeps.uniform)
+    uniform = jit(sweeps.uniform)
     first, second = (np.asarray(uniform(np.uint64(seed), np.arange(60_000))) for seed in (0, 1))
     assert stats.kstest(first, "uniform").pvalue > 0.01
     columns = np.corrcoef([*first.reshape(-1, 6).T, *second.reshape(-1, 6).T])
@@ -64,10 +70,10 @@ def test_draws_are_uniform_and_differ_by_seed():
 
 
 def test_draws_find_what_a_plain_loop_finds(smoothed, landscape):
-    draw = jax.jit(sweeps.drawn)
-    candidates = np.stack([draw(landscape, SEED, stream, np.arange(700)) for stream in range(3)])
+    draw = jit(lambda *arguments: sweeps.drawn(landscape, *arguments))
+    candidates = np.stack([draw(SEED, stream, np.arange(700)) for stream in range(3)])
     scores = np.array([by_solving(smoothed, candidates[..., index]) for index in range(700)])
-    ridge = sweeps.sweep_draws(landscape, 700, SEED)
+    ridge = swept(landscape, 700, SEED)
     assert ridge.best[0] == pytest.approx(scores.max(), abs=1e-9)
     np.testing.assert_allclose(ridge.best[1], candidates[..., scores.argmax()])
     slots = np.floor((candidates[0, 0] - candidates[2, 0] + 30) * 2)
@@ -81,26 +87,30 @@ def test_draws_do_not_depend_on_the_chunk_and_stream_in_bounded_groups(landscape
 
     class Counting(Machine):
         def run(self, program, calls):
-            groups.append(len(calls))
+            groups.append(sum(count for _, count, *_ in calls))
             return super().run(program, calls)
 
-    whole = sweeps.sweep_draws(landscape, 50_000, SEED)
+    whole = swept(landscape, 50_000, SEED)
     with running_on(Counting()):
-        pieces = sweeps.sweep_draws(landscape, 50_000, SEED, chunk=333)
+        pieces = swept(landscape, 50_000, SEED, chunk=333)
     assert groups == [64, 64, 23]
     np.testing.assert_array_equal(pieces.candidates, whole.candidates)
     np.testing.assert_allclose(pieces.objective, whole.objective, rtol=1e-13)
-    assert sweeps.sweep_draws(landscape, 50_000, 4).best[0] != whole.best[0]
+    assert swept(landscape, 50_000, 4).best[0] != whole.best[0]
 
 
 def test_factorised_sweep_finds_the_best_of_all_triples(smoothed, landscape):
-    find = jax.jit(sweeps.feasible_candidates, static_argnums=3)
-    candidates = np.asarray(find(landscape, SEED, 0, 128)[0])
+    @jit
+    def find(arrays, seed):
+        laid_out = arrays._replace(family=landscape.family).laid_out()
+        return sweeps.feasible_candidates(laid_out, seed, 0, 128)[0]
+
+    candidates = np.asarray(find(landscape._replace(family=None), SEED))
     cases, recoveries, deaths = (
         np.array([solved(row, delay) for delay in delays.T])
         for row, delays in zip(smoothed, candidates, strict=True)
     )
-    ridge, scored = sweeps.sweep_triples(landscape, 1, SEED)
+    ridge, scored = rows_of(sweeps.sweep_triples(rows_of(landscape, None), 1, SEED), 0)
     # The objective is at most corr(recoveries, deaths), which spares most of the pairs.
     bound = np.corrcoef(recoveries, deaths)[:128, 128:]
     pairs = (p for p in itertools.product(range(128), repeat=2) if bound[p] > ridge.best[0] - 1e-6)
@@ -110,10 +120,11 @@ def test_factorised_sweep_finds_the_best_of_all_triples(smoothed, landscape):
 
 
 def test_polish_improves_every_slot_and_stays_feasible(smoothed, landscape):
-    start = sweeps.sweep_draws(landscape, 700, SEED)
-    ridge = polish(landscape, start, SEED, np.asarray(60))
+    start = swept(landscape, 700, SEED)
+    lanes = rows_of((landscape, start), None)
+    ridge = rows_of(polish.map(lanes, SEED, np.asarray(60), capacity=sweeps.IN_A_CALL), 0)
     assert (ridge.objective >= start.objective).all()
-    assert ridge.best[0] > sweeps.sweep_draws(landscape, 50_000, SEED).best[0]
+    assert ridge.best[0] > swept(landscape, 50_000, SEED).best[0]
     for slot in np.flatnonzero(np.isfinite(ridge.objective)):
         score = by_solving(smoothed, ridge.candidates[..., slot])
         assert score == pytest.approx(ridge.objective[slot], abs=1e-8)

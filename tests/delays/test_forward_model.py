@@ -10,6 +10,7 @@ from jaxepi import delays
 from jaxepi.data import Spacing
 from jaxepi.delays.filters import delayed
 from jaxepi.delays.timeline import timeline
+from tests.quick_jit import jit
 
 LAGS = np.array([[7.0, 0.5], [40.0, 0.02], [1.0, 1.0]])
 INCIDENCE = 500 * stats.norm.pdf(np.arange(84), 60, 12)
@@ -24,12 +25,12 @@ def by_recurrence(family):
         events.append((new, 0.1 * active, 0.02 * active))
         active += new - 0.12 * active
     events = np.transpose(events)
-    return events, np.array([delayed(*pair, family) for pair in zip(events, LAGS, strict=True)])
+    return events, np.array(delayed(events, LAGS, family))
 
 
 @pytest.mark.parametrize("family", ["polya_aeppli", "negative_binomial", "neyman_a"])
 def test_transforms_match_the_recurrences_even_with_a_long_tail(family):
-    both = jax.jit(lambda p: (delays.true_events(p), delays.expected_reports(p, family)))
+    both = jit(lambda p: (delays.true_events(p), delays.expected_reports(p, family)))
     np.testing.assert_allclose(both(PARAMS), by_recurrence(family), atol=1e-8)
 
 
@@ -40,7 +41,7 @@ def test_likelihood_of_weekly_totals_skips_gaps_and_has_the_right_gradient():
     variance = (1 + PARAMS.batching[:, None]) * mean + PARAMS.dispersion[:, None] * mean**2
     expected = np.nansum(stats.nbinom.logpmf(reports, mean**2 / (variance - mean), mean / variance))
 
-    @jax.jit
+    @jit
     @jax.value_and_grad
     def at(means):
         return delays.log_likelihood(
@@ -65,7 +66,7 @@ def test_weekly_reports_lie_on_days_and_get_no_weekday_terms(counts_of, noisy_wa
 
 
 def test_sird_follows_its_equations():
-    flows = np.asarray(jax.jit(delays.sird, static_argnums=1)(delays.Epidemic(0.5, 0.2, 0.05), 150))
+    flows = np.asarray(jit(delays.sird, static_argnums=1)(delays.Epidemic(0.5, 0.2, 0.05), 150))
     totals = np.cumsum(flows, axis=1) - flows
     active = 1e-6 + totals[0] - totals[1] - totals[2]
     expected = [0.5 * active * (1 - 1e-6 - totals[0]), 0.2 * active, 0.05 * active]

@@ -9,8 +9,10 @@ import pytest
 import jaxepi
 from jaxepi import ReportingDelays
 from jaxepi.delays.distributions import STREAMS
+from jaxepi.inference import FitOptions
 from jaxepi.report.methods import delays as presentation
 from jaxepi.report.view import RegionView
+from tests.counting import counting
 
 pytestmark = pytest.mark.slow
 
@@ -164,6 +166,22 @@ def test_correlation_explains_gaps_stops_and_impossible_totals(counts_of, noisy_
     assert set(result.forecasts["region"]) == {"gaps"}
     for name in STREAMS:
         assert (np.diff(RegionView(result, "gaps").forecast(name)) >= 0).all()
+
+
+def test_a_cohort_takes_one_call_a_stage_and_changes_no_answer(counts_of, noisy_wave):
+    counts = counts_of(early=noisy_wave[:, :60], none=0 * noisy_wave, whole=noisy_wave)
+    regions, options = list(counts.values()), FitOptions()
+    with counting() as for_one:
+        alone = CORRELATION.fit_series(regions[-1], options)
+    with counting() as for_all:
+        fits = CORRELATION.fit_cohort(regions, options)
+    assert for_one == for_all and len(for_all) == 5
+    assert [bool(fit.stopped) for fit in fits] == [False, True, False]
+    for name in ("estimates", "series", "tables", "state"):
+        np.testing.assert_equal(getattr(fits[-1], name), getattr(alone, name))
+    states = [fits[0].state, alone.state]
+    _, forecast = CORRELATION.forecast_cohort(regions[::2], states, 5, 0)
+    np.testing.assert_equal(forecast, CORRELATION.forecast(regions[-1], alone.state, 5, 0))
 
 
 def test_paper_command_reaches_the_best_known_objective_on_spain(cli, shared, reference):

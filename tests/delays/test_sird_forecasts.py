@@ -26,7 +26,7 @@ def test_the_grid_finds_a_curve_that_lies_on_it():
 
 
 def test_refining_finds_a_curve_off_the_grid_through_a_delay():
-    reports = delayed(new_cases(0.4137, 0.1562, 3.3e-4), np.array([8.0, 0.2]), "polya_aeppli")
+    (reports,) = delayed([new_cases(0.4137, 0.1562, 3.3e-4)], [[8.0, 0.2]], "polya_aeppli")
     removed = sird_forecast(reports[:40], 14, Delay(8.0, 0.2))
     assert removed[2:5] == pytest.approx((0.4137, 0.1562, 3.3e-4), rel=1e-3)
     np.testing.assert_allclose(removed.cases, reports, rtol=1e-3)

@@ -91,22 +91,19 @@ def simulate(
     seed: Annotated[int, _number("The seed of the noise.", 0, 2**32 - 1)] = 0,
 ) -> "Counts":
     """An SIRD wave, reported with delays and count noise."""
-    import jax
     import numpy as np
 
     from jaxepi import delays
     from jaxepi.data import SINGLE_REGION, Counts, InputError
     from jaxepi.delays.distributions import STREAMS
+    from jaxepi.delays.simulation import simulate_regions
 
     if recovery + death > 1:
         raise InputError("The chances of recovering and of dying add up to more than 1.")
-    epidemic = delays.Epidemic(infection, recovery, death, initial)
-    lags = delays.Delay(np.array([case_delay, recovery_delay, death_delay]), shape)
-
-    def wave(key: jax.Array) -> jax.Array:
-        return delays.simulate(key, epidemic, lags, periods, peak, dispersion, family)
-
-    reports = np.asarray(jax.jit(jax.vmap(wave))(jax.random.split(jax.random.key(seed), regions)))
+    epidemic = delays.Epidemic(*np.array([infection, recovery, death, initial], float))
+    lags = delays.Delay(np.array([case_delay, recovery_delay, death_delay]), np.asarray(shape))
+    noise = np.array([peak, dispersion], float)
+    reports = simulate_regions(np.asarray(seed), epidemic, lags, *noise, regions, periods, family)
     if not np.isfinite(reports).all() or (reports < 0).any():
         raise InputError("These options give no finite counts. Check them for NaN.")
     names = [SINGLE_REGION] if regions == 1 else [f"region {n + 1}" for n in range(regions)]
