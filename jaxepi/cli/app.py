@@ -12,7 +12,8 @@ import typer
 
 import jaxepi
 from jaxepi.cli import commands
-from jaxepi.cli.console import note
+from jaxepi.cli.advice import command_with
+from jaxepi.cli.console import note, write_any_text
 
 UNUSABLE_INPUT = 2
 
@@ -46,12 +47,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command. Always ends in `SystemExit`."""
     if arguments is None:
         _collect_garbage_rarely()
+    write_any_text()
     try:
         build_app()(arguments, prog_name="jaxepi")
     except (OSError, ValueError) as error:
         if not isinstance(error, OSError | jaxepi.InputError):
             raise
-        note(f"Error: {error}", style="red")
+        note(f"Error: {getattr(error, 'reason', error)}", style="red")
+        for when, options in getattr(error, "choices", ()):
+            command = command_with(sys.argv[1:] if arguments is None else arguments, options)
+            note(f"{when}:\n  {command}")
         sys.exit(UNUSABLE_INPUT)
 
 

@@ -1,12 +1,47 @@
 """The terminal: notes and progress on stderr, so that stdout holds only the answer."""
 
+import codecs
+import io
 import re
+import sys
+import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from rich.text import Text
+
+_LOOKALIKES = str.maketrans("–—−‘’“”×·ŁłĐđØøıİ", "---''\"\"x.LlDdOoiI") | str.maketrans(
+    {"…": "...", "≤": "<=", "≥": ">=", "±": "+/-", "→": "->", "ß": "ss", "\ufffd": "?"}
+)
+
+
+def write_any_text() -> None:
+    """Let stdout and stderr take characters that their encoding lacks, as a Windows pipe's does."""
+    codecs.register_error("jaxepi.nearest", _nearest)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="jaxepi.nearest")
+
+
+def _nearest(error: UnicodeError) -> tuple[str, int]:
+    """The letter without its accent, a Greek letter's name, or else an escape."""
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    name = unicodedata.name(character, "")
+    bare = unicodedata.normalize("NFKD", character.translate(_LOOKALIKES))
+    text = bare.encode("ascii", "ignore").decode()
+    if name.startswith("GREEK") and not text:
+        text = name.partition("LETTER ")[2].partition(" ")[0].lower().replace("lamda", "lambda")
+    return text or character.encode("ascii", "backslashreplace").decode(), error.start + 1
+
+
+def write_table(text: str) -> None:
+    """A CSV table on stdout is UTF-8 whatever the terminal's encoding, so that no name changes."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    sys.stdout.write(text)
 
 
 def plain(text: object, style: str = "") -> Text:

@@ -79,6 +79,13 @@ class InputOptions:
     missing: Annotated[
         Literal["unobserved", "zero", "spread"], _option(_REPAIRS, "Absent and blank periods.")
     ] = "unobserved"
+    sums: Annotated[
+        bool | None,
+        _option(_REPAIRS, "A report after a gap or zeros covers them.", None, "--sums/--no-sums"),
+    ] = None
+    missing_codes: Annotated[
+        str | None, _option(_REPAIRS, "Numbers that mean unknown, as in -999; or none.", "A,B")
+    ] = None
     revisions: Annotated[
         Literal["earlier", "mask", "refuse"],
         _option(_REPAIRS, "Negative counts and falling totals: 'earlier' corrects the past."),
@@ -99,6 +106,9 @@ class InputOptions:
     ] = "cases"
     date_order: Annotated[
         Literal["dmy", "mdy", "ymd"] | None, _option(_FORM, "How to read 01/03/2021.")
+    ] = None
+    year: Annotated[
+        int | None, _option(_FORM, "That of the first date, if it has none.", "YEAR")
     ] = None
     week_system: Annotated[
         Literal["iso", "mmwr"] | None, _option(_FORM, "Weeks from Monday, or from Sunday.")

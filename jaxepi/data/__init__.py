@@ -1,7 +1,7 @@
 """Files to validated `Counts`. Nothing here imports JAX."""
 
 from jaxepi.data.counts import SINGLE_REGION, STREAMS, Counts, Series
-from jaxepi.data.errors import InputError
+from jaxepi.data.errors import InputError, Question
 from jaxepi.data.notes import Repair
 from jaxepi.data.reader import read
 from jaxepi.data.spacing import Spacing
@@ -13,6 +13,7 @@ __all__ = [
     "STREAMS",
     "Counts",
     "InputError",
+    "Question",
     "Repair",
     "Series",
     "Spacing",

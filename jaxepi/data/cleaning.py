@@ -27,6 +27,7 @@ class Rules:
     missing: str = "unobserved"
     revisions: str = "earlier"
     spikes: str = "keep"
+    sums: bool = True
 
 
 class Fall(NamedTuple):
@@ -46,6 +47,7 @@ class Cleaned:
         added: what each period adds to the running total, even where its count is unobserved.
         spans: how many periods, ending there, each count sums.
         opening: the first running total, if it clearly holds events from before the first period.
+        opened: the position of that total.
         lumps: (position, size) of rises in a running total that span a gap.
         spikes: (position, size, usual size) of counts far above their neighbours.
     """
@@ -54,6 +56,7 @@ class Cleaned:
     added: Values
     spans: Int[np.ndarray, " period"]
     opening: float = 0.0
+    opened: int = 0
     masked: list[int] = field(default_factory=list)
     falls: list[Fall] = field(default_factory=list)
     lumps: list[tuple[int, float]] = field(default_factory=list)
@@ -63,8 +66,13 @@ class Cleaned:
         return max(self.opening + float(self.added[:position].sum()), 0.0)
 
 
-def clean(reported: Values, rules: Rules, masked: Sequence[int] = ()) -> Cleaned:
-    """NaN in `reported` is a period without a report. `masked` periods end up unobserved."""
+def clean(
+    reported: Values, rules: Rules, masked: Sequence[int] = (), spans: Positions | None = None
+) -> Cleaned:
+    """NaN in `reported` is a period without a report. `masked` periods end up unobserved.
+
+    `spans` says how many periods each new count sums. Running totals show it by their gaps.
+    """
     seen = np.isfinite(reported).nonzero()[0]
     steps = _differences(reported[seen]) if rules.cumulative else reported[seen]
     unchanged = steps == 0
@@ -79,21 +87,37 @@ def clean(reported: Values, rules: Rules, masked: Sequence[int] = ()) -> Cleaned
     if rules.cumulative and len(seen):
         if len(seen) < len(reported):
             _treat_gaps(result, seen, steps, unchanged, rules)
-        later = steps[1 : 2 * _REACH + 1]
-        if (
-            seen[0] == 0
-            and len(later) >= 3
-            and steps[0] > _JUMP_RATIO * (later.max() + _SMALL_COUNT)
-        ):
-            result.opening, result.added[0], result.counts[0] = float(steps[0]), 0.0, np.nan
+        if is_opening(steps):
+            result.opening, result.opened = float(steps[0]), int(seen[0])
+            result.added[: seen[0] + 1], result.counts[: seen[0] + 1] = 0.0, np.nan
+            result.lumps = [lump for lump in result.lumps if lump[0] > seen[0]]
+    elif spans is not None:
+        result.spans = spans[:length].copy()
     if masked:
         result.masked = [position for position in masked if position < len(reported)]
-        result.counts[result.masked] = np.nan
+        for position in result.masked:
+            covers = np.arange(length) - result.spans < position
+            result.counts[position:][covers[position:]] = np.nan
     if not rules.stock:
-        result.spikes = find_spikes(result.counts)
+        found = find_spikes(result.counts / result.spans)
+        result.spikes = [(position, result.counts[position], usual) for position, _, usual in found]
         if rules.spikes == "mask":
             result.counts[[position for position, _, _ in result.spikes]] = np.nan
+    result.spans[np.isnan(result.counts)] = 1
     return result
+
+
+def is_opening(steps: Values) -> bool:
+    """Whether a first running total is far more than the rises after it."""
+    later = steps[1 : 2 * _REACH + 1]
+    return len(later) >= 3 and bool(steps[0] > _JUMP_RATIO * (later.max() + _SMALL_COUNT))
+
+
+def covered_by_sums(spans: Positions) -> Bool[np.ndarray, " period"]:
+    """The periods that have no count of their own, because a later one includes them."""
+    positions = np.arange(len(spans))
+    earliest = np.minimum.accumulate((positions - spans + 1)[::-1])[::-1]
+    return np.append(earliest[1:], len(spans)) <= positions
 
 
 def _absorb_falls(steps: Values, seen: Positions) -> tuple[Values, list[Fall]]:
@@ -148,10 +172,12 @@ def _treat_gaps(
         covered = slice(seen[index] + 1 - length, seen[index] + 1)
         if unchanged[index]:
             result.counts[covered] = 0.0
-        elif rules.missing == "spread" and index > 0 and size >= 0:
+        elif rules.missing == "spread" and size >= 0:
             totals = np.linspace(0, size, length + 1)
             shares = np.diff(np.round(totals) if size.is_integer() else totals)
             result.counts[covered] = result.added[covered] = shares
+        elif rules.sums:
+            result.spans[seen[index]] = length
         else:
             result.counts[covered] = np.nan
         if size > 0:

@@ -26,6 +26,11 @@ STREAMS = ("cases", "recoveries", "deaths", "occupancy", "admissions")
 SINGLE_REGION = "all"
 
 
+def span_column(stream: str) -> str:
+    """The header of a table's column that says how many periods each count sums."""
+    return f"{stream}_periods"
+
+
 class Counts(Mapping[str, Series]):
     """What `jaxepi.read` returns: a mapping from region name to `Series`.
 
@@ -160,7 +165,10 @@ class Counts(Mapping[str, Series]):
         return Counts((self[region] for region in chosen), repairs, self.source)
 
     def to_frame(self) -> pd.DataFrame:
-        """The clean long table: region, date, the counts, then the covariates."""
+        """The clean long table: region, date, the counts, then the covariates.
+
+        A stream with sums over several periods also has their `spans`, as in `cases_periods`.
+        """
         everything = list(self.values())
         columns = {
             "region": np.repeat(np.array(self.regions, object), [len(s) for s in everything]),
@@ -168,6 +176,8 @@ class Counts(Mapping[str, Series]):
         }
         for name in self.streams:
             columns[name] = np.concatenate([series.counts[name] for series in everything])
+        for name in (name for name in self.streams if any(name in s.spans for s in everything)):
+            columns[span_column(name)] = np.concatenate([s.spans_of(name) for s in everything])
         for name in everything[0].covariates:
             columns[name] = np.concatenate([series.covariates[name] for series in everything])
         return pd.DataFrame(columns)

@@ -1,7 +1,7 @@
 """What was reported for one region, kept so that its past can be cleaned without its future."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ class History:
         counts: what cleaning made of `reported`.
         masked: the positions that the user masked.
         offset: the position of the series' first period.
+        spans: how many periods each of the `reported` new counts sums, where any sums several.
     """
 
     reported: Mapping[str, Values]
@@ -23,6 +24,7 @@ class History:
     counts: Mapping[str, Values]
     masked: tuple[int, ...] = ()
     offset: int = 0
+    spans: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def describes(self, stream: str, counts: Values) -> bool:
         """False once a caller has put other counts in the series."""
@@ -33,6 +35,9 @@ class History:
         """Clean `streams` again, knowing only the first `length` periods of the series."""
         stop = self.offset + length
         reported = {stream: self.reported[stream][:stop] for stream in streams}
-        cleaned = {name: clean(reported[name], self.rules[name], self.masked) for name in streams}
+        cleaned = {
+            name: clean(reported[name], self.rules[name], self.masked, self.spans.get(name))
+            for name in streams
+        }
         counts = {stream: one.counts for stream, one in cleaned.items()}
         return replace(self, reported=reported, counts=counts), cleaned

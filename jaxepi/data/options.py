@@ -54,6 +54,9 @@ class ReadOptions:
     snapshots: bool | None = None
     as_of: Day | None = None
     line_list: bool | None = None
+    year: int | None = None
+    sums: bool | None = None
+    missing_codes: Names | float | Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -62,8 +65,8 @@ class ReadOptions:
                 raise InputError(f"{flag(name)} takes one of {named(choices)}, not {value!r}.")
         if unknown := [name for name in self.cumulative_streams if name not in _EVENTS]:
             raise InputError(f"Only {', '.join(_EVENTS)} can be cumulative, not {unknown[0]!r}.")
-        if self.missing == "spread" and not self.cumulative_streams:
-            raise InputError("--missing spread shares out a running total, and needs --cumulative.")
+        if self.year is not None and self.year not in range(1500, 3000):
+            raise InputError(f"--year takes a year such as 2021, not {self.year!r}.")
         if self.header_row is not None and self.header_row < 1:
             raise InputError("--header-row counts from 1.")
 

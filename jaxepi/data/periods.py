@@ -11,6 +11,7 @@ Days = Int[np.ndarray, " row"]
 
 _MOSTLY = 0.7
 _SHORTEST_MONTH = 28
+_DATES_FOR_A_PATTERN = 4
 
 
 def months_of(days: Days) -> Days:
@@ -54,3 +55,21 @@ def regularity(days: Sequence[int]) -> float:
     if (length := spacing.days or 1) > 360:
         return 0.0
     return len(distinct) / (round((distinct[-1] - distinct[0]) / length) + 1)
+
+
+def spacing_of_events(days: Days, dated: bool, unit: str | None, is_tally: bool) -> Spacing:
+    """From the distinct days of all regions, where only periods with an event have a row.
+
+    `unit` is what the dates' labels say. A few cases may fall at even steps by chance.
+    """
+    if unit is not None:
+        return Spacing(unit)  # type: ignore[arg-type]
+    spacing = infer_spacing(days, np.ones(len(days) - 1, bool), dated)
+    finest = Spacing("day" if dated else "period")
+    if not is_tally:
+        return spacing
+    if not dated or len(days) < _DATES_FOR_A_PATTERN:
+        return finest
+    if spacing.unit == "month":
+        return Spacing("month")
+    return finest if np.any(np.diff(days) % 7) else Spacing("week")

@@ -43,6 +43,9 @@ def read(
     snapshots: bool | None = None,
     as_of: Day | None = None,
     line_list: bool | None = None,
+    year: int | None = None,
+    sums: bool | None = None,
+    missing_codes: Names | float | Sequence[float] | None = None,
 ) -> Counts:
     """Read reported counts into one regular series for each region.
 
@@ -63,8 +66,8 @@ def read(
         where: keep rows by value: `{"sex": "all"}`, `"sex=all"` or `["age!=all", ...]`.
         duplicates: what to do with several rows for one region and date.
         aggregate: add days up to weeks.
-        missing: what an absent or blank period means. "spread" shares the rise in a running total
-            evenly over its gap.
+        missing: what an absent or blank period means. "spread" shares a report that covers
+            several periods evenly over them.
         revisions: take a negative count or a falling total off earlier periods, mask it, or stop.
         spikes: keep or mask counts far above their neighbours.
         mask: periods to treat as unobserved, each `DATE` or `"REGION:DATE"`.
@@ -81,7 +84,11 @@ def read(
             and may be negative. Each `Series` has the latest counts, and its `triangles`.
         snapshots: whether each count is the whole value as it stood on its report date.
         as_of: read the file as it stood on this date. Without report dates, that is `end`.
-        line_list: whether there is a row for each case, so that the rows are counted.
+        line_list: whether there is a row for each case, so that the rows are counted. `deaths`,
+            `recoveries` and `admissions` then name the columns with those events' dates.
+        year: that of the first date, where dates or weeks are written without one.
+        sums: whether a report after a gap, or after zeros, is the sum since the one before.
+        missing_codes: the numbers that stand for a missing count, such as -999; "none" for none.
     """
     options = dict(locals())
     return read_source(options.pop("source"), ReadOptions(**options)).counts

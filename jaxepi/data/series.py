@@ -176,10 +176,13 @@ def whole_sums(
     return counts, kept
 
 
+def population_columns(names: Iterable[str]) -> list[str]:
+    return sorted(filter(says_population, names), key=lambda name: name.casefold() != "population")
+
+
 def population_in(covariates: Mapping[str, np.ndarray]) -> float | None:
     """The last number in the covariate that is called population, if there is one."""
-    names = sorted(filter(says_population, covariates), key=lambda name: name != "population")
-    for values in (covariates[name] for name in names[:1]):
+    for values in (covariates[name] for name in population_columns(covariates)[:1]):
         if values.dtype.kind in "iuf" and (given := values[values > 0]).size:
             return float(given[-1])
     return None

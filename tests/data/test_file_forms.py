@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
-from jaxepi.data import InputError, read
+from jaxepi.data import InputError, Question, read
 from jaxepi.data.tables import splitting
 from jaxepi.data.vocabulary import role_of
 
@@ -264,3 +264,40 @@ def test_other_sources_are_refused(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             read(source)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names", "is_clear"),
+    [
+        ("cp1254", ["İstanbul", "Muğla", "Şanlıurfa", "Çorum"], True),
+        ("cp1254", ["İstanbul", "Ankara"], False),
+        ("cp1250", ["Győr", "Békés", "Pécs"], False),
+        ("cp1250", ["Plzeň", "Jihočeský", "Ústí"], True),
+        ("cp1250", ["Iaşi", "Constanţa", "Bacău"], True),
+        ("cp1250", ["Łódzkie"], True),
+        ("cp1257", ["Rīga", "Liepāja", "Cēsis"], False),
+        ("cp1252", ["Suðurland", "Reykjavík", "Hafnarfjörður"], True),
+        ("cp1252", ["Forlì", "Cantù", "Ariège", "Côte-d'Or", "Lozère"], True),
+    ],
+)
+def test_a_code_page_gives_the_right_names_or_is_asked_for(write, encoding, names, is_clear):
+    path = write("day,region,cases\n" + "".join(f"1,{name},3\n" for name in names), encoding)
+    if is_clear:
+        assert read(path).regions == names
+    else:
+        with pytest.raises(Question, match=f"{names[0]!r} in {encoding}"):
+            read(path)
+
+
+def test_error_cells_are_unobserved_even_where_blanks_are_zero(tmp_path):
+    rows = [["day", "cases"], *enumerate([4, "#N/A", None, "#REF!", "#NAME?", 7])]
+    cases = read(workbook(tmp_path / "a.xlsx", Data=rows), missing="zero")["all"].cases
+    assert_array_equal(cases, [4, np.nan, 0, np.nan, np.nan, 7])
+
+
+@pytest.mark.parametrize("frequency", ["D", "W", "W-SAT", "M"])
+def test_periods_in_parquet_equal_those_in_a_frame(frequency):
+    periods = pd.period_range("2025-03-01", periods=3, freq=frequency)
+    frame = pd.DataFrame({"date": periods, "cases": [4, 0, 7]})
+    for stored in (frame, frame.set_index("date")):
+        assert read(io.BytesIO(stored.to_parquet())).digest == read(frame).digest

@@ -68,3 +68,14 @@ def test_a_span_of_centuries_names_its_rows(read_text):
     days = [f"{year}-03-{day:02},{day % 4}" for year in (2020, 2202) for day in range(1, 20)]
     with pytest.raises(InputError, match=r"2202-03-19 \(row 39\): is a date mistyped"):
         read_text("date,cases\n" + "\n".join(days))
+
+
+def test_a_vast_triangle_or_line_list_is_refused_before_it_is_built(read_text):
+    days = pd.date_range("1990-01-01", periods=200, freq="60D").strftime("%Y-%m-%d")
+    rows = [f"{day},{days[-1]},{n % 3}" for n, day in enumerate(days)] + ["1990-01-02,1990-01-02,1"]
+    with pytest.raises(InputError, match="cells in one triangle, and the limit is 25,000,000"):
+        read_text("date,report,cases\n" + "\n".join(rows), report_date="report", as_of=days[-1])
+    cases = pd.DataFrame({"date": [*days] * 25, "region": range(5000)})
+    cases.loc[0, "date"] = "1990-01-02"
+    with pytest.raises(InputError, match="periods over all regions, and the limit is 50,000,000"):
+        read(cases, line_list=True)

@@ -76,7 +76,7 @@ def test_a_negative_count_with_nothing_before_it(daily):
 @pytest.mark.parametrize(
     ("missing", "expected"),
     [
-        ("unobserved", [2, 3, NAN, NAN, NAN, 0, 0, 1]),
+        ("unobserved", [2, 3, NAN, NAN, 7, 0, 0, 1]),
         ("spread", [2, 3, 2, 3, 2, 0, 0, 1]),
         ("zero", [2, 3, 0, 0, 7, 0, 0, 1]),
     ],

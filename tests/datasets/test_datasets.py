@@ -93,11 +93,9 @@ def test_bundled_examples_need_no_download(cli, bundled):
     names = [name for name in datasets.names() if datasets.describe(name).bundled]
     assert sorted(names) == sorted(path.stem for path in bundled.glob("*.csv"))
     for name in names:
-        options = {"report_date": datasets.describe(name).report_date}
-        counts = read(bundled / f"{name}.csv", **options)
-        assert datasets.load(name).digest == counts.digest
+        assert datasets.load(name).digest == read(bundled / f"{name}.csv").digest
         assert cli("datasets", name, "--out", "copy.csv").status == 0
-        assert read("copy.csv", **options).digest == datasets.load(name).digest
+        assert read("copy.csv").digest == datasets.load(name).digest
 
 
 def test_the_list_has_every_name_and_an_unknown_name_is_refused(cli):

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Int
 
 from jaxepi.data.cells.date_forms import Form, full_year, parse_form
-from jaxepi.data.errors import InputError
+from jaxepi.data.errors import Choice, InputError, Question
 from jaxepi.data.notes import Repair, quoted
 from jaxepi.data.options import ReadOptions
 from jaxepi.data.periods import regularity
@@ -42,6 +42,8 @@ class Calendar:
     def day(self, form: Form) -> int | None:
         """None if there is no such date. A week or a month is its first day."""
         kind, numbers = (self.part if form.kind == "part" else form.kind), form.numbers
+        if kind.startswith(("yearless", "season")):
+            return None
         if not self.dated:
             return numbers[0] if kind == "number" else None
         if kind == "number":
@@ -107,6 +109,8 @@ def read_dates(
     units = {calendar.part if kind == "part" else kind for kind in kinds}
     if units in ({"week"}, {"month"}):
         calendar = replace(calendar, unit=min(units))
+    elif calendar.dated and units & {"week", "month"}:
+        _refuse_mixed_units(table, column, forms, calendar)
     if calendar.dated and "unordered" in kinds and calendar.order is None:
         calendar = replace(calendar, order=_settle_order(table, column, forms, calendar, notes))
 
@@ -124,6 +128,36 @@ def read_dates(
     return np.array(days, np.int64)[column.codes], calendar
 
 
+def certain_order(forms: list[Form]) -> str | None:
+    """The order of day and month, if only one makes all these dates exist."""
+    unordered = [form for form in forms if form.kind == "unordered"]
+    possible = [o for o in _ORDERS if all(Calendar(order=o).day(f) is not None for f in unordered)]
+    return possible[0] if len(possible) == 1 else None
+
+
+def _refuse_mixed_units(
+    table: Table, column: Column, forms: list[Form], calendar: Calendar
+) -> None:
+    """A row for "2021-03" among days would give a month's count to its first day."""
+    kinds = [calendar.part if form.kind == "part" else form.kind for form in forms]
+    units = np.array([kind if kind in ("week", "month") else "day" for kind in kinds])
+    days = [
+        day for form in forms if (day := replace(calendar, order=calendar.order or "dmy").day(form))
+    ]
+    if set(units) == {"day", "week"} and not np.any(np.diff(days) % 7):
+        return
+    if set(units) == {"day", "month"} and all(
+        str(np.datetime64(d, "D"))[-2:] == "01" for d in days
+    ):
+        return
+    one, other = (column.first_row(units == unit) for unit in sorted(set(units))[-2:])
+    raise InputError(
+        f"The periods differ in length: {table.place(one, column)} has {quoted(column.cell(one))}, "
+        f"and {table.place(other, column)} has {quoted(column.cell(other))}. Write them all one "
+        "way, or leave one kind out with --where."
+    )
+
+
 def _week_or_month(column: Column, forms: list[Form], options: ReadOptions) -> str:
     unit = role_of(column.name)
     past_twelve = sum(form.kind == "part" and form.numbers[1] > 12 for form in forms)
@@ -131,9 +165,10 @@ def _week_or_month(column: Column, forms: list[Form], options: ReadOptions) -> s
         return "week"
     if unit == "month" or column.cell(0)[4:5] == "-" or any(f.numbers[1:] == (12,) for f in forms):
         return "month"
-    raise InputError(
+    raise Question(
         f"{quoted(column.cell(0))} in {quoted(column.name)} could be a week or a month. "
-        "Give --week-system for weeks, or call the column 'month'."
+        "Give --week-system for weeks, or call the column 'month'.",
+        Choice("For ISO weeks", {"week_system": "iso"}),
     )
 
 
@@ -173,10 +208,11 @@ def _settle_order(
         )
         notes.append(Repair("dates", message))
         return best
-    raise InputError(
+    raise Question(
         f"The order of day and month is ambiguous: {text} in {table.place(position)} could be "
         f"{first} or {second}. Give --date-order {best} ({_ORDERS[best]}) or "
-        f"--date-order {runner_up} ({_ORDERS[runner_up]})."
+        f"--date-order {runner_up} ({_ORDERS[runner_up]}).",
+        *(Choice(f"With the {_ORDERS[o]}", {"date_order": o}) for o in (best, runner_up)),
     )
 
 

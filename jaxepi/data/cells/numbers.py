@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float
 
 from jaxepi.data import limits
 from jaxepi.data.cells import kinds
-from jaxepi.data.errors import InputError
+from jaxepi.data.errors import Choice, InputError, Question
 from jaxepi.data.notes import Repair, counted, named, quoted
 from jaxepi.data.tables.table import Column, Table
 
@@ -36,6 +36,18 @@ def matches(values: pa.Array, pattern: str) -> Bool[np.ndarray, " value"]:
 
 def holds_number(column: Column) -> Bool[np.ndarray, " row"]:
     return matches(column.values, f"{_pattern('.')}|{_pattern(',')}")[column.codes]
+
+
+def rough_numbers(column: Column, size: int) -> Float[np.ndarray, " row"]:
+    """The numbers in `size` rows spread down the column, for a first look. 1.234 is whole."""
+    rows = np.linspace(0, len(column.codes) - 1, min(size, len(column.codes))).astype(int)
+    codes, inverse = np.unique(column.codes[rows], return_inverse=True)
+    sample = Column(column.name, column.values.take(codes), inverse)
+    has_point = pc.any(pc.match_substring(sample.values, ".")).as_py()
+    numbers = _to_numbers(sample.values, _evidence([sample]) or ("," if has_point else "."))
+    if column.native is not None:
+        numbers = np.where(np.isnan(column.native[codes]), numbers, column.native[codes])
+    return numbers[inverse]
 
 
 class NumberReader:
@@ -70,7 +82,9 @@ class NumberReader:
             self._notes.append(Repair("withheld", message))
         return np.where(withheld, WITHHELD, numbers + 0.0)[column.codes]
 
-    def measurements(self, column: Column) -> Float[np.ndarray, " row"] | None:
+    def measurements(
+        self, column: Column, is_whole: bool = False
+    ) -> Float[np.ndarray, " row"] | None:
         """The numbers in a covariate, or None if it holds text or codes such as "007"."""
         sample = column.values[:_VALUES_SAMPLED]
         if matches(sample, "0[0-9]+|[1-9]-[0-9]+").any() or kinds.main_kind(column.sample(20)) in (
@@ -78,6 +92,11 @@ class NumberReader:
             "date",
         ):
             return None
+        if is_whole and self._decimal is None and matches(sample, _EITHER).any():
+            # Nobody is counted in thousandths.
+            mark = "." if matches(sample, r"[0-9]+\.[0-9]{3}").any() else ","
+            decimal = _evidence([column]) or _OTHER[mark]
+            return NumberReader(self._table, decimal, self._notes).measurements(column)
         numbers, blank, withheld = self._parse(column, is_count=False)
         if (text := ~np.isfinite(numbers) & ~blank & ~withheld).any():
             if np.isfinite(numbers).sum() > _MOST_LEVELS:
@@ -124,10 +143,12 @@ class NumberReader:
         if decimal is None:
             decimal = "," if self._table.delimiter == ";" else "."
             if is_count and decimal == mark:
-                raise InputError(
+                raise Question(
                     f"In {self._table.place(position, column)}, {quoted(text)} "
                     f"could be {text.replace(mark, '')} or a fraction. Give --decimal "
-                    f"'{_OTHER[mark]}' for the first, or --decimal '{mark}' for the second."
+                    f"'{_OTHER[mark]}' for the first, or --decimal '{mark}' for the second.",
+                    Choice(f"If it is {text.replace(mark, '')}", {"decimal": _OTHER[mark]}),
+                    Choice("If it is a fraction", {"decimal": mark}),
                 )
         if decimal != mark:
             message = (

@@ -9,14 +9,19 @@ from jaxepi.data.errors import InputError
 from jaxepi.data.history import History
 from jaxepi.data.notes import Repair, counted, quoted
 from jaxepi.data.options import ReadOptions
-from jaxepi.data.series import population_in
+from jaxepi.data.rows import Rows
+from jaxepi.data.series import population_columns, population_in, whole_sums
 from jaxepi.data.spacing import Spacing
 from jaxepi.data.steps.findings import describe
-from jaxepi.data.steps.rows import Rows
 
 
 def assemble(
-    grid: Rows, spacing: Spacing, first_days: np.ndarray, options: ReadOptions, notes: list[Repair]
+    grid: Rows,
+    spacing: Spacing,
+    first_days: np.ndarray,
+    options: ReadOptions,
+    notes: list[Repair],
+    has_reports: bool,
 ) -> list[Series]:
     """`first_days` has, for each of `grid.names`, the first day to keep."""
     starts = grid.region_starts()
@@ -36,11 +41,13 @@ def assemble(
             options.missing,
             options.revisions,
             options.spikes,
+            options.sums is not False,
         )
         for stream in reported
     }
     plain = {stream: clean_plain_series(v, starts, rules[stream]) for stream, v in reported.items()}
     masks = _masks(grid, spacing, options, notes)
+    populations = population_columns(covariates)
 
     result = []
     for index, (start, stop) in enumerate(zip(starts.tolist(), stops.tolist(), strict=True)):
@@ -48,15 +55,18 @@ def assemble(
         if start + first == stop:
             continue
         masked = tuple(masks.get(region, ()))
-        counts, earlier, dependent = {}, {}, {}
+        counts, earlier, dependent, spans = {}, {}, {}, {}
+        given = {stream: lengths[start:stop] for stream, lengths in grid.spans.items()}
         for stream, (values, troubled) in plain.items():
             own, rule = values[start:stop], rules[stream]
-            looks_ahead = rule.cumulative or rule.spikes == "mask" or bool(options.report_date)
+            looks_ahead = rule.cumulative or rule.spikes == "mask" or has_reports
             if troubled[index] or masked:
-                cleaned = clean(reported[stream][start:stop], rule, masked)
+                cleaned = clean(reported[stream][start:stop], rule, masked, given.get(stream))
                 notes += describe(region, stream, dates[start:stop], first, cleaned, rule)
                 own, total = cleaned.counts, cleaned.total_before(first)
                 looks_ahead |= bool(cleaned.falls)
+                if stream in given or cleaned.lumps:
+                    spans[stream] = cleaned.spans[first:]
             else:
                 total = float(own[:first].sum()) if first else 0.0
             if looks_ahead:
@@ -67,13 +77,25 @@ def assemble(
         history = None
         if dependent:
             originals = {stream: reported[stream][start:stop] for stream in dependent}
-            history = History(originals, rules, dependent, masked, first)
+            history = History(originals, rules, dependent, masked, first, given)
         window = slice(start + first, stop)
         own_covariates = {name: values[window] for name, values in covariates.items()}
-        population = population_in(own_covariates)
+        population = populations and population_in(
+            {populations[0]: covariates[populations[0]][start:stop]}
+        )
+        if spans:
+            counts, spans = whole_sums(counts, spans)
         result.append(
             Series(
-                region, dates[window], spacing, counts, own_covariates, earlier, history, population
+                region,
+                dates[window],
+                spacing,
+                counts,
+                own_covariates,
+                earlier,
+                history,
+                population or None,
+                spans=spans,
             )
         )
     return result

@@ -6,13 +6,17 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.data.errors import InputError
+from jaxepi.data.evidence.columns import region_columns
+from jaxepi.data.evidence.dates import date_columns
 from jaxepi.data.notes import Repair, counted, named, quoted
 from jaxepi.data.options import ReadOptions
-from jaxepi.data.steps.columns import date_columns, region_columns
-from jaxepi.data.steps.layouts import LongTable
-from jaxepi.data.steps.rows import Rows, typed_rows
+from jaxepi.data.rows import REGION_JOINER, Rows
+from jaxepi.data.steps.long_table import LongTable
+from jaxepi.data.steps.parsing import typed_rows
 from jaxepi.data.steps.stray_rows import dated_rows, refuse_ragged, without_blank_rows
 from jaxepi.data.tables.sources import read_table
+from jaxepi.data.tables.table import Table
+from jaxepi.data.vocabulary import role_of
 
 
 def join_covariates(
@@ -60,8 +64,13 @@ def _read(
     def shared(headers: list[str]) -> list[str] | None:
         return headers if headers and all(table.matching(name) for name in headers) else None
 
-    own = replace(own, date=shared(counts.dates), region=shared(counts.regions))
-    if dates := date_columns(table, own):
+    own = replace(
+        own, date=shared(counts.dates), region=shared(counts.regions) or _naming(table, grid.names)
+    )
+    dates = date_columns(table, own)
+    if [role_of(name) for name in dates] == ["year"] and len(table.columns[dates[0]].values) == 1:
+        dates = []  # The year of a census.
+    if dates:
         others = [name for name in table.columns if name not in dates]
         table = dated_rows(table, dates, others or dates, notes)
     else:
@@ -73,6 +82,22 @@ def _read(
     if dates and rows.calendar.dated != grid.calendar.dated:
         raise InputError("one file has dates and the other has period numbers.")
     return long, rows
+
+
+def _naming(table: Table, regions: list[str]) -> list[str] | None:
+    """The column of text, or of regions, that holds most of the counts' regions, if any does."""
+    wanted = set(regions)
+    hits = {
+        name: len(wanted.intersection(column.values.to_pylist()))
+        for name, column in table.columns.items()
+        if column.kind == "text" or role_of(name) == "region"
+    }
+    best = max(hits, key=hits.__getitem__, default="")
+    return (
+        [best]
+        if hits.get(best, 0) > len(regions) / 2 and not any(REGION_JOINER in r for r in regions)
+        else None
+    )
 
 
 def _match(grid: Rows, written: np.ndarray, long: LongTable, rows: Rows) -> np.ndarray:

@@ -8,6 +8,7 @@ from jaxepi.data.errors import InputError
 from jaxepi.data.notes import Repair, named, quoted
 from jaxepi.data.options import Filters
 from jaxepi.data.tables.table import Table
+from jaxepi.data.vocabulary import words_of
 
 
 def filter_rows(table: Table, where: Filters | None, notes: list[Repair]) -> Table:
@@ -27,6 +28,15 @@ def filter_rows(table: Table, where: Filters | None, notes: list[Repair]) -> Tab
         raise InputError("No row meets all the conditions of --where.")
     notes.append(Repair("filter", f"--where kept {keep.sum():,} of {len(table):,} rows."))
     return table.take(keep)
+
+
+def chosen_values(where: Filters | None, header: str) -> set[str]:
+    """The values, without case, that `--where` asks for by name in one column."""
+    return {
+        value.strip().casefold()
+        for name, equal, value in _conditions(where or ())
+        if equal and words_of(name) == words_of(header)
+    }
 
 
 def _conditions(where: Filters) -> Iterator[tuple[str, bool, str]]:

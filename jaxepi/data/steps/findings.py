@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxepi.data.cleaning import Cleaned, Fall, Rules
+from jaxepi.data.cleaning import Cleaned, Fall, Rules, covered_by_sums
 from jaxepi.data.counts import SINGLE_REGION
 from jaxepi.data.errors import InputError
 from jaxepi.data.notes import Repair, counted, listed
@@ -37,12 +37,13 @@ def describe(
         fall.position for fall in cleaned.falls if rules.stock or rules.revisions == "mask"
     ]
     if cleaned.opening and first == 0:
-        explained.append(0)
+        explained += range(cleaned.opened + 1)
         yield note(
             "opening",
-            0,
-            f"the {stream} open at a total of {cleaned.opening:,.10g} on {dates[0]}, far more than "
-            "a period adds. That is kept as the earlier total, and the period is unobserved.",
+            cleaned.opened,
+            f"the {stream} open at a total of {cleaned.opening:,.10g} on {dates[cleaned.opened]}, "
+            "far more than a period adds. That is kept as the earlier total, and the period is "
+            "unobserved.",
         )
     for position, size, usual in (spike for spike in cleaned.spikes if spike[0] >= first):
         explained.append(position)
@@ -55,7 +56,17 @@ def describe(
 
     unobserved = np.isnan(cleaned.counts)
     unobserved[:first] = unobserved[explained + cleaned.masked] = False
-    lumps = [(position, size) for position, size in cleaned.lumps if position >= first]
+    lumps = [(at, size) for at, size in cleaned.lumps if at >= first and cleaned.spans[at] == 1]
+    if (sums := first + (cleaned.spans[first:] > 1).nonzero()[0]).size:
+        unobserved &= ~covered_by_sums(cleaned.spans)
+        end, length = sums[0], cleaned.spans[sums[0]]
+        yield note(
+            "sums",
+            end,
+            f"took {counted(sums.size, 'report')} of {stream} as the sum since the report before, "
+            f"such as {cleaned.counts[end]:,.10g} for the {length} periods to {dates[end]}. "
+            "--missing spread shares such sums out, and --no-sums turns this off.",
+        )
     if (gaps := unobserved.nonzero()[0]).size:
         advice = "If they mean zero, give --missing zero."
         if lost := sum(size for position, size in lumps if unobserved[position]):

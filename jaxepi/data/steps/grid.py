@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from jaxepi.data import limits
+from jaxepi.data.cleaning import covered_by_sums
 from jaxepi.data.errors import InputError
 from jaxepi.data.notes import Repair, counted, listed
 from jaxepi.data.options import ReadOptions
 from jaxepi.data.periods import infer_spacing, months_of
+from jaxepi.data.rows import Rows
 from jaxepi.data.spacing import Spacing
-from jaxepi.data.steps.rows import Rows
-from jaxepi.data.steps.span import Span
+from jaxepi.data.steps.span import Span, distinct_days
 
 _RUN_OF_WEEKS = 4
 _SPARSEST = 10
@@ -20,11 +21,9 @@ _SPARSEST = 10
 def sort_rows(rows: Rows) -> Rows:
     """By region, then by day, then by report."""
     if rows.has_reports:
-        keys = [
-            rows.region,
-            *(np.unique(d, return_inverse=True)[1] for d in (rows.day, rows.report)),
-        ]
-        return rows.take(np.argsort(np.ravel_multi_index(keys, [k.max() + 1 for k in keys])))
+        keys = [rows.region, *(distinct_days(d).searchsorted(d) for d in (rows.day, rows.report))]
+        key = np.ravel_multi_index(keys, [one.max() + 1 for one in keys])
+        return rows.take(np.argsort(key, kind="stable"))
     if np.all(rows.day[1:] >= rows.day[:-1]):
         # NumPy sorts 16-bit keys by radix, in linear time.
         region = rows.region.astype(np.min_scalar_type(len(rows.names)))
@@ -50,6 +49,8 @@ def spacing_of(rows: Rows, span: Span, notes: list[Repair]) -> Spacing:
     steps = np.diff(rows.day)
     inside = follows & (rows.day[:-1] >= span.start)
     follows = inside if np.any(inside & (steps > 0)) else follows
+    if calendar.unit == "day":
+        return Spacing("day")
     if calendar.unit == "month":
         return Spacing("month", infer_spacing(months_of(rows.day), follows, dated=False).step)
     if calendar.unit == "week":
@@ -62,9 +63,8 @@ def spacing_of(rows: Rows, span: Span, notes: list[Repair]) -> Spacing:
             position = int(np.argmax(runs))
             region, date = rows.names[rows.region[position]], calendar.label(rows.day[position])
             message = (
-                f"{region}: from {date} the rows are a week apart, while others are daily. Each is "
-                "taken as one day's count. If they cover a week, read them apart with --start or "
-                "--end, or give --aggregate week --missing zero."
+                f"{region}: from {date} the rows are a week apart, while others are daily. Read "
+                "them apart with --start or --end, or give --sums --aggregate week."
             )
             notes.append(Repair("mixed_spacing", message, region, date))
     return spacing
@@ -113,6 +113,7 @@ def on_grid(
         day=day,
         number=spread(rows.number, 0),
         counts={name: spread(values, np.nan) for name, values in rows.counts.items()},
+        spans={name: spread(values, 1) for name, values in rows.spans.items()},
         covariates={
             name: spread(values, None if values.dtype == object else np.nan)
             for name, values in rows.covariates.items()
@@ -185,9 +186,11 @@ def fill_with_zeros(grid: Rows, options: ReadOptions, notes: list[Repair]) -> Ro
     counts = {}
     for stream, values in grid.counts.items():
         blank = np.isnan(values)
+        if stream in grid.spans:
+            blank &= ~covered_by_sums(grid.spans[stream])
         counts[stream] = np.where(blank, 0.0, values)
         if stream in options.cumulative_streams:
-            source = np.where(blank, 0, np.arange(len(grid)))
+            source = np.where(np.isnan(values), 0, np.arange(len(grid)))
             source[grid.region_starts()] = grid.region_starts()
             counts[stream] = counts[stream][np.maximum.accumulate(source)]
         if blank.any():

@@ -1,29 +1,46 @@
 """Merge rows: those that share a region and a date, and the days of a week."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
+from jaxepi.data.cells.dates import Calendar
 from jaxepi.data.errors import InputError
-from jaxepi.data.notes import Repair, counted, listed, named, quoted
+from jaxepi.data.evidence.strata import check_duplicates, strata_of, without_parts
+from jaxepi.data.notes import Repair, counted, named, quoted
 from jaxepi.data.options import ReadOptions
-from jaxepi.data.steps.rows import Rows
+from jaxepi.data.rows import Rows
+from jaxepi.data.vocabulary import says_population
 
 Starts = Int[np.ndarray, " group"]
 
-_FIRST_IN_1970 = {"Sunday": 3, "Monday": 4}
+_FIRST_IN_1970 = {"mmwr": 3, "iso": 4}
 
 
-def merge_duplicates(rows: Rows, options: ReadOptions, notes: list[Repair]) -> Rows:
-    """Leave one row for each region and day, in sorted rows."""
+def merge_duplicates(
+    rows: Rows, regions: list[str], options: ReadOptions, notes: list[Repair]
+) -> Rows:
+    """Leave one row for each region, day and report, in sorted rows."""
     starts = rows.day_starts(by_report=True)
     if len(starts) == len(rows):
         return rows
+    if rows.is_tally:
+        tallies = {
+            stream: np.add.reduceat(values, starts) for stream, values in rows.counts.items()
+        }
+        return replace(rows.take(starts), counts=tallies)
+    strata = strata_of(rows, starts)
+    if not (kept := without_parts(rows, strata, options, notes)).all():
+        rows = rows.take(kept)
+        starts = rows.day_starts(by_report=True)
+        if len(starts) == len(rows):
+            return rows
+        strata = strata_of(rows, starts)
+    check_duplicates(rows, strata, regions, options, notes)
     sizes = np.diff(starts, append=len(rows))
-    if options.duplicates == "refuse":
-        raise _duplicates(rows, starts[sizes > 1], sizes[sizes > 1])
     counts = {}
     for stream, values in rows.counts.items():
         blanks = np.add.reduceat(np.isnan(values), starts, dtype=np.int64)
@@ -34,29 +51,24 @@ def merge_duplicates(rows: Rows, options: ReadOptions, notes: list[Repair]) -> R
     message = f"Summed {len(rows):,} rows into {len(starts):,}, one for each region and date."
     notes.append(Repair("summed", message))
     merged = replace(rows.take(starts), counts=counts)
-    if options.missing != "zero" or options.cumulative_streams:
+    if options.snapshots and options.missing != "zero":
+        _refuse_partial_snapshots(merged, sizes)
+    elif (options.missing != "zero" and not rows.has_reports) or options.cumulative_streams:
         _note_uneven(merged, sizes, notes)
-    return replace(merged, covariates=merge_covariates(rows, starts, notes, keep_first_text=False))
+    covariates = merge_covariates(rows, starts, notes, over_time=False)
+    return replace(merged, covariates=covariates)
 
 
-def _duplicates(rows: Rows, starts: Starts, sizes: np.ndarray) -> InputError:
-    first, group = starts[0], slice(starts[0], starts[0] + sizes[0])
-    differing = [
-        name for name, values in rows.covariates.items() if len(pd.unique(values[group])) > 1
-    ]
-    differing.sort(key=lambda name: rows.covariates[name].dtype != object)
-    remedy = "Remove the extra rows, or add them up with --duplicates sum."
-    if differing:
-        remedy = (
-            f"They differ in {named(differing, 3)}. Name such a column with --region, choose rows "
-            "with --where COLUMN=VALUE, or add them up with --duplicates sum."
+def _refuse_partial_snapshots(merged: Rows, sizes: np.ndarray) -> None:
+    """A snapshot that lists only the groups which changed is not the whole value."""
+    fewer = np.append(False, sizes[1:] < sizes[:-1])
+    fewer[merged.day_starts()] = False
+    if fewer.any():
+        raise InputError(
+            f"The snapshot in row {merged.number[np.argmax(fewer)]} has fewer rows for its date "
+            "than the one before, so their sum is not the whole count. Keep the groups apart with "
+            "--region, or give --missing zero if absent rows are zeros."
         )
-    others = f", as do {len(starts) - 1:,} more sets of rows" if len(starts) > 1 else ""
-    return InputError(
-        f"Rows {listed(sorted(rows.number[group].tolist()))} have the same region "
-        f"({quoted(rows.names[rows.region[first]])}) and date "
-        f"({rows.calendar.label(rows.day[first])}){others}. {remedy}"
-    )
 
 
 def _note_uneven(merged: Rows, sizes: np.ndarray, notes: list[Repair]) -> None:
@@ -72,9 +84,12 @@ def _note_uneven(merged: Rows, sizes: np.ndarray, notes: list[Repair]) -> None:
 
 
 def merge_covariates(
-    rows: Rows, starts: Starts, notes: list[Repair], keep_first_text: bool
+    rows: Rows, starts: Starts, notes: list[Repair], over_time: bool
 ) -> dict[str, np.ndarray]:
-    """A value for each group: the one its rows share, or else the mean of their numbers."""
+    """A value for each group: the one its rows share, or else the mean of their numbers.
+
+    Populations that differ between the groups of one date are added up.
+    """
     sizes = np.diff(starts, append=len(rows))
     merged, averaged, mixed = {}, [], []
     for name, values in rows.covariates.items():
@@ -83,6 +98,10 @@ def merge_covariates(
         varies = np.logical_or.reduceat(differs, starts)
         if not varies.any():
             merged[name] = values[starts]
+        elif values.dtype != object and says_population(name) and not over_time:
+            sums = np.add.reduceat(values, starts)
+            merged[name] = np.where(varies, sums, values[starts])
+            notes.append(Repair("covariates", f"Added up {quoted(name)} over the merged rows."))
         elif values.dtype != object:
             seen = np.add.reduceat(~np.isnan(values), starts, dtype=np.int64)
             sums = np.add.reduceat(np.where(np.isnan(values), 0, values), starts)
@@ -90,17 +109,21 @@ def merge_covariates(
             averaged.append(name)
         else:
             mixed.append(name)
-            if keep_first_text:
+            if over_time:
                 filled = np.where(pd.isna(values), len(values) - 1, np.arange(len(values)))
                 firsts = np.minimum(np.minimum.reduceat(filled, starts), starts + sizes - 1)
                 merged[name] = values[firsts]
     if averaged:
         notes.append(Repair("covariates", f"Took the mean of {named(averaged)} over merged rows."))
     if mixed:
-        action = "Took the first value of" if keep_first_text else "Left out"
+        action = "Took the first value of" if over_time else "Left out"
         message = f"{action} {named(mixed)}, since the text differs between merged rows."
         notes.append(Repair("covariates", message))
     return merged
+
+
+def days_into_week(days: Any, calendar: Calendar) -> Any:
+    return (days - _FIRST_IN_1970[calendar.week_system]) % 7
 
 
 def days_to_weeks(grid: Rows, options: ReadOptions, notes: list[Repair]) -> Rows:
@@ -109,7 +132,7 @@ def days_to_weeks(grid: Rows, options: ReadOptions, notes: list[Repair]) -> Rows
     A region's last week is left out unless it is whole. Its first stays for the running total.
     """
     weekday = "Sunday" if grid.calendar.week_system == "mmwr" else "Monday"
-    into_week = (grid.day - _FIRST_IN_1970[weekday]) % 7
+    into_week = days_into_week(grid.day, grid.calendar)
     days = replace(grid, day=grid.day - into_week)
     starts = days.day_starts()
     ends = np.append(starts[1:], len(days)) - 1
@@ -118,7 +141,7 @@ def days_to_weeks(grid: Rows, options: ReadOptions, notes: list[Repair]) -> Rows
         stream: values[ends] if stream in last_value else np.add.reduceat(values, starts)
         for stream, values in days.counts.items()
     }
-    covariates = merge_covariates(days, starts, notes, keep_first_text=True)
+    covariates = merge_covariates(days, starts, notes, over_time=True)
     weeks = replace(days.take(starts), counts=counts, covariates=covariates)
     partial = int(np.sum(ends - starts < 6))
     message = f"Added days up to weeks from {weekday}"

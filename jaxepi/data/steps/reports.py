@@ -4,14 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxepi.data import limits
 from jaxepi.data.cells.numbers import WITHHELD
 from jaxepi.data.counts import Series
-from jaxepi.data.errors import InputError
-from jaxepi.data.notes import Repair, counted, listed
+from jaxepi.data.notes import Repair, counted
 from jaxepi.data.options import ReadOptions
+from jaxepi.data.rows import Rows
 from jaxepi.data.spacing import Spacing
-from jaxepi.data.steps.rows import Rows
+from jaxepi.data.steps.span import distinct_days
 from jaxepi.data.triangle import Changes, Triangle
 
 
@@ -29,57 +28,46 @@ class Reports:
     snapshots: bool
 
 
-def with_reports_in_order(rows: Rows, options: ReadOptions, notes: list[Repair]) -> Rows:
-    """Nothing is known before it happens: a few such rows are slips, and many a wrong column."""
-    early = rows.report < rows.day
-    if not early.any():
-        return rows
-    numbers = listed(rows.number[early][:1000].tolist(), 5)
-    number = int(rows.weights()[early].sum())
-    if np.count_nonzero(early) > np.count_nonzero(rows.report > rows.day):
-        raise InputError(
-            f"The report date is before the date of the event in {counted(number, 'row')} (row "
-            f"{numbers}). Are --date and --report-date the wrong way round?"
-        )
-    if options.snapshots:
-        return rows
-    message = (
-        f"The report date is before the date of the event in {counted(number, 'row')} (row "
-        f"{numbers}). They count as reported on the date of the event."
-    )
-    notes.append(Repair("early_reports", message))
-    return replace(rows, report=np.maximum(rows.report, rows.day))
+def with_withdrawals(rows: Rows, options: ReadOptions, notes: list[Repair]) -> Rows:
+    """Blank a date that a later snapshot of its region leaves out, in sorted rows.
 
-
-def last_event_day(rows: Rows) -> int:
-    """How far a file of additions reaches: to its last report, if the wait since is no surprise.
-
-    A file whose events stop long before its reports do was cut, and the days between are not zeros.
+    That holds only where snapshots repeat every count, and reach back so far. An archive that
+    lists only the changes, or only the latest weeks, leaves the earlier value standing.
     """
-    last, now = int(rows.day.max()), int(rows.report.max())
-    days, position = np.unique(rows.report, return_inverse=True)
-    newest = np.full(len(days), rows.day.min())
-    np.maximum.at(newest, position, rows.day)
-    newest = np.maximum.accumulate(newest)
-    waits = (days[1:] - newest[:-1])[newest[:-1] < last]
-    return now if now - last <= waits.max(initial=0) else last
-
-
-def known_by(rows: Rows, options: ReadOptions, notes: list[Repair]) -> tuple[Rows, np.ndarray, int]:
-    """The rows up to `--as-of`, their distinct report days, and the day on which they stand."""
-    days, label = np.unique(rows.report), rows.calendar.label
-    limits.check_limit("report dates", len(days), limits.MAX_PERIODS, "Is --report-date right?")
-    if options.as_of is None:
-        return rows, days, int(days[-1])
-    now = min(rows.calendar.option(options.as_of, "--as-of", last=True), int(days[-1]))
-    if now < days[0]:
-        raise InputError(f"--as-of {options.as_of} is before the first report, {label(days[0])}.")
-    known = rows.report <= now
-    later = counted(int(rows.weights()[~known].sum()), "later row")
-    days = days[days <= now]
-    now = int(days[-1]) if options.snapshots else now
-    notes.append(Repair("as_of", f"Read the file as it stood on {label(now)}, without {later}."))
-    return rows.take(known), days, now
+    starts = rows.day_starts()
+    follows = np.ones(len(rows), bool)
+    follows[starts] = False
+    values = next(iter(rows.counts.values()))
+    unchanged = np.count_nonzero(follows[1:] & (values[1:] == values[:-1]))
+    if not rows.is_tally and unchanged <= 0.2 * follows.sum():
+        return rows
+    days = distinct_days(rows.report)
+    snapshot = days.searchsorted(rows.report)
+    earliest = np.full(len(days), rows.day.max())
+    np.minimum.at(earliest, snapshot, rows.day)
+    absent = np.append(~follows[1:] | (np.diff(snapshot) > 1), True) & (snapshot + 1 < len(days))
+    last = np.flatnonzero(absent)
+    if not rows.is_tally:
+        shown = rows.region * np.int64(len(days)) + snapshot
+        last = last[
+            (rows.day[last] >= earliest[snapshot[last] + 1]) & np.isin(shown[last] + 1, shown)
+        ]
+    if not last.size:
+        return rows
+    repeats = np.ones(len(rows), np.int64)
+    repeats[last] = 2
+    added = last + np.arange(1, len(last) + 1)
+    result = rows.take(np.repeat(np.arange(len(rows)), repeats))
+    result.report[added] = days[snapshot[last] + 1]
+    for counts in result.counts.values():
+        counts[added] = 0 if rows.is_tally else np.nan
+    if not rows.is_tally:
+        message = (
+            f"Later snapshots leave out {counted(len(last), 'count')}, first that of row "
+            f"{rows.number[last[0]]}. From then on they are blank (--missing)."
+        )
+        notes.append(Repair("withdrawn", message))
+    return result
 
 
 def latest_counts(reports: Reports) -> Rows:
@@ -140,6 +128,7 @@ def _changes(
     values = reports.rows.counts[stream]
     size = np.where(np.isfinite(values), values, 0.0)
     blank_is_zero = options.missing == "zero" and stream not in options.cumulative_streams
+    blank_is_zero |= reports.rows.is_tally
     if not reports.snapshots:
         return size, (values == WITHHELD).astype(np.int8), np.ones(len(size), bool), 0
     parts, starts = int(not blank_is_zero), reports.rows.day_starts()

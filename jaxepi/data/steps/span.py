@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxepi.data.errors import InputError
+from jaxepi.data.errors import Choice, InputError, Question
 from jaxepi.data.notes import Repair, counted
 from jaxepi.data.options import ReadOptions
-from jaxepi.data.steps.rows import Rows
+from jaxepi.data.rows import Rows
 
 _FAR_DAYS = 300
 _FAR_STEPS = 30
@@ -39,7 +39,7 @@ def cut_to_span(rows: Rows, options: ReadOptions, notes: list[Repair]) -> tuple[
         )
     if last > span.end:
         rows = rows.take(rows.day <= span.end)
-    low, high = _bulk(_distinct(rows.day))
+    low, high = bulk_of(distinct_days(rows.day))
     if (low, high) == (first, min(last, span.end)):
         return rows, span
     if (early := (rows.day < low) & (rows.day < span.start)).any():
@@ -50,22 +50,24 @@ def cut_to_span(rows: Rows, options: ReadOptions, notes: list[Repair]) -> tuple[
     if strays.any():
         position = int(np.argmax(strays))
         day = rows.day[position]
-        raise InputError(
+        option, usual = ("start", low) if day < low else ("end", high)
+        raise Question(
             f"The date {calendar.label(day)} in row {rows.number[position]} is far from the "
             f"others, which run from {calendar.label(low)} to {calendar.label(high)}. Correct it "
-            f"if it is mistyped, or give {'--start' if day < low else '--end'} to keep or drop it."
+            f"if it is mistyped, or give --{option} to keep or drop it.",
+            Choice("Without it", {option: calendar.label(usual)}),
         )
     return rows, span
 
 
-def _distinct(days: np.ndarray) -> np.ndarray:
+def distinct_days(days: np.ndarray) -> np.ndarray:
     first = days.min()
     if days.max() - first > len(days):
         return np.unique(days)
     return np.flatnonzero(np.bincount(days - first)) + first
 
 
-def _bulk(days: np.ndarray) -> tuple[int, int]:
+def bulk_of(days: np.ndarray) -> tuple[int, int]:
     """The range of the sorted, distinct days, without the few that a long gap cuts off."""
     steps = np.diff(days)
     few = min(max(2, len(days) // 50), (len(days) - 1) // 2)

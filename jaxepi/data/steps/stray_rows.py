@@ -1,16 +1,18 @@
 """Leave out blank rows, footnotes and repeated headers, and never a row that holds a count."""
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from jaxtyping import Bool
 
 from jaxepi.data import limits
-from jaxepi.data.cells.date_forms import TIME_OF_DAY, parse_form
+from jaxepi.data.cells.date_forms import TIME_OF_DAY, WEEK_WORD, month_number, parse_form
 from jaxepi.data.cells.numbers import holds_number
 from jaxepi.data.errors import InputError
+from jaxepi.data.labels import opens_footnote
 from jaxepi.data.notes import Repair, counted, listed, quoted
 from jaxepi.data.tables.table import Column, Table
-from jaxepi.data.vocabulary import opens_footnote, role_of
+from jaxepi.data.vocabulary import role_of
 
 
 def without_blank_rows(table: Table) -> Table:
@@ -30,16 +32,31 @@ def date_column(table: Table, names: list[str]) -> Column:
     parts = [table.columns[name] for name in names]
     column = parts[0]
     if len(parts) > 1:
-        is_week = len(parts) == 2 and role_of(names[1]) != "month"
-        joiner = "-" if len(parts) > 2 else " W" if is_week else "M"
-        cells = [pc.utf8_ltrim(part.values, "Ww").take(part.codes) for part in parts]
-        column = Column.from_text(" ".join(names), pc.binary_join_element_wise(*cells, joiner))
+        column = _joined(parts)
     if len(column.values) > limits.MAX_PERIODS:
         encoded = pc.replace_substring_regex(column.values, TIME_OF_DAY, "").dictionary_encode()
         column = Column(column.name, encoded.dictionary, encoded.indices.to_numpy()[column.codes])
     remedy = f"Is {quoted(column.name)} the column of dates?"
     limits.check_limit("different dates", len(column.values), 2 * limits.MAX_PERIODS, remedy)
     return column
+
+
+def _joined(parts: list[Column]) -> Column:
+    """A year or a season, and then a week, a month and perhaps a day, or a date without year."""
+    name, form = " ".join(part.name for part in parts), parse_form([*parts[1].sample(9), ""][0])
+    if len(parts) == 2 and form is not None and form.kind.startswith("yearless"):
+        cells = [pc.utf8_rtrim(part.values, ".").take(part.codes) for part in parts[::-1]]
+        return Column.from_text(name, pc.binary_join_element_wise(*cells, "/"))
+    texts = [
+        pc.replace_substring_regex(part.values, f"(?i)^{WEEK_WORD}[-. ]?([0-9])", r"\1")
+        for part in parts
+    ]
+    is_week = len(parts) == 2 and role_of(parts[1].name) != "month"
+    if not is_week:
+        texts[1] = pa.array([month_number(text) for text in texts[1].to_pylist()], pa.string())
+    cells = [text.take(part.codes) for text, part in zip(texts, parts, strict=True)]
+    joiner = "-" if len(parts) > 2 else " W" if is_week else "M"
+    return Column.from_text(name, pc.binary_join_element_wise(*cells, joiner))
 
 
 def dated_rows(table: Table, dates: list[str], counts: list[str], notes: list[Repair]) -> Table:

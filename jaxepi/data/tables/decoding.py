@@ -7,8 +7,9 @@ import string
 
 import pyarrow as pa
 
-from jaxepi.data.errors import InputError
+from jaxepi.data.errors import Choice, InputError, Question
 from jaxepi.data.notes import Repair, quoted
+from jaxepi.data.tables.alphabets import UNLIKE_WESTERN, fitting_code_pages
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -81,11 +82,16 @@ def _from_code_page(data: bytes, notes: list[Repair]) -> tuple[bytes, str]:
     runs = itertools.islice(_FOREIGN_BYTES.finditer(data), _RUNS_SAMPLED)
     words = list(dict.fromkeys(_word_around(data, run) for run in runs))
     # Detectors often mistake a few Western accents, so they are asked only about odd text.
-    if not _NOT_WESTERN.search(_western(b" ".join(words), both=b"\xc3" in data)):
-        encoding, text = "cp1252", _western(data, both=b"\xc3" in data)
-    else:
-        encoding = _detected_code_page(data, words)
-        text = data.decode(encoding, "replace")
+    western, encoding = _western(b" ".join(words), both=b"\xc3" in data), "cp1252"
+    is_odd = _NOT_WESTERN.search(western)
+    if is_odd or UNLIKE_WESTERN.search(western):
+        pages = fitting_code_pages(b" ".join(words))
+        if len(pages) == 1:
+            encoding = pages[0]
+        elif pages or is_odd:
+            encoding = _detected_code_page(data, words, pages)
+    both = b"\xc3" in data
+    text = _western(data, both) if encoding == "cp1252" else data.decode(encoding, "replace")
     word = next((word for word in words if not _is_utf8(word)), words[0])
     example = quoted(
         _western(word, True) if encoding == "cp1252" else word.decode(encoding, "replace")
@@ -114,18 +120,19 @@ def _western(data: bytes, both: bool) -> str:
     )
 
 
-def _detected_code_page(data: bytes, words: list[bytes]) -> str:
+def _detected_code_page(data: bytes, words: list[bytes], fitting: list[str]) -> str:
     from charset_normalizer import from_bytes
 
     found = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES)
-    if (best := found.best()) is not None and best.coherence >= _LEAST_COHERENCE:
+    if not fitting and (best := found.best()) is not None and best.coherence >= _LEAST_COHERENCE:
         return best.encoding
-    line = data.count(b"\n", 0, data.find(words[0])) + 1
-    guesses = dict.fromkeys(["cp1252", "cp1250", "cp1251", *(one.encoding for one in found)][:6])
-    readings = ", ".join(
-        f"{quoted(words[0].decode(name, 'replace'))} in {name}" for name in guesses
-    )
-    raise InputError(
-        f"The file is not UTF-8, and its code page is unclear: line {line} has {readings}. "
-        "Give the right one with --encoding."
+    pages = fitting or ["cp1252", "cp1250", "cp1251", *(one.encoding for one in found)][:6]
+    word = max(words, key=lambda word: len({word.decode(page, "replace") for page in pages}))
+    readings = {page: quoted(word.decode(page, "replace")) for page in pages}
+    line = data.count(b"\n", 0, data.find(word)) + 1
+    raise Question(
+        f"The file is not UTF-8, and its code page is unclear: line {line} has "
+        f"{', '.join(f'{text} in {page}' for page, text in readings.items())}. "
+        "Give the right one with --encoding.",
+        *(Choice(f"For {text}", {"encoding": page}) for page, text in readings.items()),
     )

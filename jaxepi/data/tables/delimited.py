@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxepi.data import limits
+from jaxepi.data.cells.kinds import kind_of
 from jaxepi.data.errors import InputError
 from jaxepi.data.notes import Repair
 from jaxepi.data.options import ReadOptions
@@ -62,6 +63,13 @@ def _delimiter(head: str, given: str | None) -> str:
         return given
     if declared := re.match(r'"?sep=([,;|\t])', head):
         return declared[1]
+    header, *lines = head[:4000].strip().splitlines()[:20] or [""]
+    if (
+        lines
+        and not re.search("[,;|\t]", header)
+        and all(kind_of(line.strip(' "')) in ("date", "blank") for line in lines)
+    ):
+        return "\t"  # One column of dates, which may hold spaces and commas.
 
     def agreement(delimiter: str) -> float:
         rows = _first_rows(head, delimiter, ROWS_SEARCHED)[0] if delimiter in head else []

@@ -1,6 +1,7 @@
 """Typed tables: pandas, polars, Arrow and Parquet."""
 
 import io
+import json
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,26 @@ def _table(arrays: list[tuple[str, Any]], length: int, form: str, from_file: boo
 
 
 def _arrow_columns(table: pa.Table) -> list[tuple[str, Any]]:
-    return list(zip(table.column_names, table.columns, strict=True))
+    return [
+        (field.name, _period_starts(field, cells))
+        for field, cells in zip(table.schema, table.columns, strict=True)
+    ]
+
+
+def _period_starts(field: pa.Field, cells: pa.ChunkedArray) -> Any:
+    """pandas stores a Period as a number, which only the field's frequency makes a date."""
+    if getattr(field.type, "extension_name", None) == "pandas.period":
+        frequency = field.type.freq
+        cells = cells.combine_chunks().storage
+    elif (field.metadata or {}).get(b"ARROW:extension:name") == b"pandas.period":
+        frequency = json.loads(field.metadata[b"ARROW:extension:metadata"])["freq"]
+    else:
+        return cells
+    ordinals = cells.fill_null(pd.NaT.value).to_numpy()
+    try:
+        return pa.array(pd.PeriodIndex.from_ordinals(ordinals, freq=frequency).start_time)
+    except ValueError as error:
+        raise InputError(f"The periods in {field.name!r} cannot be read: {error!s:.200}") from None
 
 
 def _pandas_columns(frame: pd.DataFrame) -> list[tuple[str, Any]]:

@@ -60,6 +60,7 @@ def likeliest_header(top: Cells) -> int | None:
     def merit(position: int) -> tuple[bool, int, int]:
         row = rows[position]
         roles = sum(role_of(cell) is not None for cell in row)
+        roles += 3 * (kinds[position].count("date") > 2 and "number" not in kinds[position])
         return sum(map(bool, row)) > widest / 2, roles, position
 
     first_data = next((position for position in rows if is_data(position)), max(rows))

@@ -15,7 +15,7 @@ from jaxepi.data.options import ReadOptions
 from jaxepi.data.tables.delimited import read_delimited
 from jaxepi.data.tables.frames import read_frame, read_parquet
 from jaxepi.data.tables.table import Table
-from jaxepi.data.tables.workbooks import check_extent, read_workbook
+from jaxepi.data.tables.workbooks import check_extent, read_workbook, with_errors_as_text
 
 _GZIP, _ZIP, _PARQUET, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
@@ -76,7 +76,7 @@ def _unpack(data: bytes) -> tuple[bytes, bool]:
         limits.check_limit("bytes unpacked", size, limits.MAX_UNPACKED_BYTES, "Split it.")
         if _WORKBOOK_PARTS & set(archive.namelist()):
             check_extent(archive)
-            return data, True
+            return with_errors_as_text(archive, data), True
         names = [n for n in archive.namelist() if not n.startswith("__MACOSX") and n[-1:] != "/"]
         if len(names) != 1:
             raise InputError(f"The archive holds {named(names)}. Unpack the one to read.")

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from jaxtyping import Bool, Float, Int
 
+from jaxepi.data.cells.kinds import are_numbered_days, main_kind
 from jaxepi.data.errors import InputError
 from jaxepi.data.notes import named, quoted
-from jaxepi.data.vocabulary import words_of
+from jaxepi.data.vocabulary import says_date, words_of
 
 PADDING = " \t\r\n\x0b\x0c\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 
@@ -61,6 +63,15 @@ class Column:
         """The filled cells among `size` rows spread evenly down the column."""
         positions = np.linspace(0, len(self.codes) - 1, min(size, len(self.codes))).astype(int)
         return [text for text in self.values.take(self.codes[positions]).to_pylist() if text]
+
+    @cached_property
+    def kind(self) -> str:
+        """What most of the filled cells hold: "number", "date", "text", or else "blank"."""
+        if (kind := main_kind(cells := self.sample())) == "blank":
+            kind = main_kind(cells := self.values[:50].to_pylist())
+        if kind == "number" and says_date(self.name) and are_numbered_days(cells):
+            return "date"
+        return kind
 
     def blank_values(self) -> Bool[np.ndarray, " value"]:
         return pc.binary_length(self.values).to_numpy() == 0

@@ -18,6 +18,8 @@ from jaxepi.data.tables.header_row import ROWS_SEARCHED, find_header, likeliest_
 from jaxepi.data.tables.table import PADDING, Column, Table, name_columns
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c (?:[^<>]*? )?r=["\']([A-Za-z]+)(\d{1,12})["\'][^<>/]*>')
+_XLSX_ERROR = re.compile(rb'(<(?:\w+:)?c (?:[^<>]*? )?t=)["\']e["\']')
+_ODS_ERROR = re.compile(rb'(office:string-value=")("[^<>]*value-type="error")')
 _LEAST_DATA_ROWS = 3
 
 Rows = list[list[Any]]
@@ -40,8 +42,28 @@ def check_extent(archive: zipfile.ZipFile) -> None:
         limits.check_limit("spreadsheet cells", width * last_row, limits.MAX_SHEET_CELLS, remedy)
 
 
+def with_errors_as_text(archive: zipfile.ZipFile, data: bytes) -> bytes:
+    """Calamine returns an error cell such as #N/A as a blank, and a blank can mean zero."""
+    members = {name: archive.read(name) for name in archive.namelist()}
+    marked = {
+        name: _ODS_ERROR.sub(rb"\1#N/A\2", _XLSX_ERROR.sub(rb'\1"str"', content))
+        for name, content in members.items()
+        if any(mark in content for mark in (b't="e"', b"t='e'", b'type="error"'))
+    }
+    if not marked:
+        return data
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as copy:
+        for name, content in (members | marked).items():
+            copy.writestr(name, content)
+    return file.getvalue()
+
+
 def read_workbook(data: bytes, options: ReadOptions, notes: list[Repair]) -> Table:
     name, rows = _choose_sheet(_sheets(data), options.sheet, notes)
+    if options.missing == "zero" and not data.startswith(b"PK"):
+        message = "In xls, an error cell such as #N/A is blank, and so zero. Save it as xlsx."
+        notes.append(Repair("error_cells", message))
     searched = max(ROWS_SEARCHED, options.header_row or 0)
     position = find_header(_as_text(rows[:searched]), options.header_row, notes)
     body = rows[position + 1 :]
