@@ -37,7 +37,7 @@ def _nearest(error: UnicodeError) -> tuple[str, int]:
     return text or character.encode("ascii", "backslashreplace").decode(), error.start + 1
 
 
-def write_table(text: str) -> None:
+def print_table(text: str) -> None:
     """A CSV table on stdout is UTF-8 whatever the terminal's encoding, so that no name changes."""
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")

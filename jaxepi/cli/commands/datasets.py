@@ -8,7 +8,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from jaxepi.cli.console import note, plain
+from jaxepi.cli.console import note, plain, print_table
 
 
 def register(app: typer.Typer) -> None:
@@ -32,7 +32,7 @@ def datasets(
         return _print_list()
     dataset, table = catalogue.describe(name), catalogue.table(name)
     if out is None:
-        print(csv_text(table), end="")
+        print_table(csv_text(table))
     else:
         write_csv(table, out)
     note(f"{dataset.description}. Credit: {dataset.credit}.")

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxepi.cli.cache import enable_compilation_cache
+from jaxepi.cli.console import print_table
 from jaxepi.cli.methods import method_modules
 
 _OUT = Annotated[Path | None, typer.Option(help="The CSV file to write, in place of stdout.")]
@@ -36,7 +36,7 @@ def _writing(simulate: Callable[..., Any]) -> Callable[..., None]:
         with jax.enable_x64(True):
             table = simulate(**options).to_frame()
         if out is None:
-            sys.stdout.write(csv_text(table))
+            print_table(csv_text(table))
         else:
             write_csv(table, out)
 

@@ -1,6 +1,5 @@
 """`jaxepi study`: model comparisons, prior sweeps and simulation studies of the N-mixture model."""
 
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from jaxepi.cli.cache import enable_compilation_cache
-from jaxepi.cli.console import note
+from jaxepi.cli.console import note, print_table
 from jaxepi.cli.fit_options import InferenceOptions
 from jaxepi.cli.groups import expand_groups
 from jaxepi.cli.input_options import InputOptions
@@ -138,7 +137,7 @@ def _finish(table: "pd.DataFrame", out: Path | None, fits: "pd.DataFrame") -> No
     from jaxepi.data.writing import csv_text, write_csv
 
     if out is None:
-        sys.stdout.write(csv_text(table))
+        print_table(csv_text(table))
     else:
         write_csv(table, out)
     if len(failed := fits[fits["status"] == "failed"]):
