@@ -4,7 +4,18 @@ import json
 
 from benchmarks.harness import RESULTS, ROOT
 
-ORDER = ("commands", "inar", "nmixture", "delays", "growth", "hazard", "big", "pooling", "scale")
+ORDER = (
+    "commands",
+    "inar",
+    "nmixture",
+    "delays",
+    "growth",
+    "hazard",
+    "nowcast",
+    "big",
+    "pooling",
+    "scale",
+)
 
 INTRODUCTION = """\
 # Performance and accuracy

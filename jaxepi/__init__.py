@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from jaxepi import inar as inar
     from jaxepi import inference as inference
     from jaxepi import nmixture as nmixture
+    from jaxepi import nowcast as nowcast
     from jaxepi import numerics as numerics
     from jaxepi import results as results
     from jaxepi import scoring as scoring
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from jaxepi.inference import Parameter as Parameter
     from jaxepi.inference import Quantity as Quantity
     from jaxepi.nmixture import NMixture as NMixture
+    from jaxepi.nowcast import Nowcast as Nowcast
 
 _HOMES = {
     "api.fitting": ("fit",),

@@ -17,12 +17,14 @@ class Method:
     Attributes:
         model, package: its class, and the package of jaxepi that exports it.
         streams: the kinds of count that it cannot do without.
+        report_dates: whether it needs to know when each count was reported.
     """
 
     command: str
     model: str
     package: str
     streams: tuple[str, ...]
+    report_dates: bool = False
 
     def model_class(self) -> Any:
         return getattr(importlib.import_module(f"jaxepi.{self.package}"), self.model)
@@ -33,6 +35,7 @@ _ALL_THREE = ("cases", "recoveries", "deaths")
 METHODS = {
     method.command: method
     for method in (
+        Method("nowcast", "Nowcast", "nowcast", ("cases",), report_dates=True),
         Method("inar", "HiddenINAR", "inar", ("cases",)),
         Method("nmixture", "NMixture", "nmixture", _ALL_THREE),
         Method("delays", "ReportingDelays", "delays", _ALL_THREE),

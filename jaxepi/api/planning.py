@@ -87,7 +87,7 @@ def _chosen(methods: str | Iterable[str] | None) -> list[str] | None:
 
 def _model(name: str, counts: Counts, generation_time: Any, paper: bool) -> AbstractModel:
     kind = METHODS[name].model_class()
-    build = kind.paper if paper else kind
+    build = getattr(kind, "paper", kind) if paper else kind
     if name == "reproduction":
         return build(generation_time, window=4 if (counts.spacing.days or 1) >= 7 else 7)
     return build()

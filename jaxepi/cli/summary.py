@@ -49,7 +49,7 @@ def print_group(result: ResultTables) -> None:
     """The pooled parameters that were asked for, and the totals. Nothing for separate fits."""
 
     def show(subject: str, row: Any) -> None:
-        print(f"{subject}: {number(row.estimate)} ({number(row.lower)}, {number(row.upper)})")
+        print(f"{subject}: {_cell(row.estimate, row.lower, row.upper)}")
 
     for row in result.tables["pooling"].itertuples() if "pooling" in result.tables else ():
         if row.statistic == "mean" and row.parameter in result.run["options"]["pooled"]:

@@ -1,6 +1,7 @@
 """From a cohort's triangles to each region's `Completion`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Float
@@ -29,7 +30,8 @@ def complete(regions: Sequence[Series], stream: str = "cases") -> list[Completio
     for position, series in enumerate(regions):
         triangle = series.triangles.get(stream)
         if triangle is not None and len(triangle) and len(triangle.report_dates) > 1:
-            aligned = in_whole_periods(triangle)
+            # A copy, so that a backtest's thousands of triangles keep none of its cached arrays.
+            aligned = in_whole_periods(replace(triangle))
             if ages(aligned, aligned.report_dates[:1])[0] > 0:
                 groups.setdefault(triangle.now, {})[position] = aligned
     found: dict[int, Completion] = {}

@@ -49,6 +49,11 @@ class Completion:
         return len(self.arrived) - int(changing[0]) if changing.size else 0
 
     @property
+    def is_young(self) -> bool:
+        """Whether a share worth knowing about rests on the shape that is assumed for the tail."""
+        return self.unseen > 0.015
+
+    @property
     def leverage(self) -> Float[np.ndarray, " period"]:
         """The change in the log share for a unit of log odds."""
         return 2 - self.arrived - self.kept

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxepi.data.counts import Counts
-from jaxepi.registry import METHODS
+from jaxepi.registry import METHODS, Method
 
 _FEWEST_PERIODS = 5
 
@@ -13,7 +13,7 @@ def method_support(counts: Counts) -> dict[str, str | None]:
 
     This judges the input as a whole. A method may still skip a region that is too short or too big.
     """
-    return {name: _obstacle(method.streams, counts) for name, method in METHODS.items()}
+    return {name: _obstacle(method, counts) for name, method in METHODS.items()}
 
 
 def thin_regions(counts: Counts) -> dict[str, list[str]]:
@@ -28,9 +28,16 @@ def thin_regions(counts: Counts) -> dict[str, list[str]]:
     return found
 
 
-def _obstacle(streams: tuple[str, ...], counts: Counts) -> str | None:
+def _obstacle(method: Method, counts: Counts) -> str | None:
+    streams = method.streams
     if absent := [stream for stream in streams if stream not in counts.streams]:
         return f"needs more columns: --{', --'.join(absent)}"
+    if method.report_dates:
+        triangle = next(iter(counts.values())).triangles.get(streams[0])
+        if triangle is None:
+            return "needs the date on which each count was reported: --report-date"
+        if len(triangle.report_dates) < 2:
+            return "needs more than one report date"
     for stream in streams:
         values = np.concatenate([series.counts[stream] for series in counts.values()])
         if np.any(values > np.floor(values)):

@@ -8,6 +8,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Bool, Float
 
+from jaxepi.completion.allowance import fit_allowing
 from jaxepi.data import Counts, InputError, Series
 from jaxepi.growth import reproduction_findings as findings
 from jaxepi.growth.generation_time import Family, generation_weights, supplied_weights
@@ -92,6 +93,9 @@ class Reproduction(AbstractModel):
             raise InputError("The reproduction number has no sampler. Leave out --method.")
 
     def fit_cohort(self, regions: Sequence[Series], options: FitOptions) -> list[RegionFit]:
+        return fit_allowing(regions, self._fit_final_counts, trim=True)
+
+    def _fit_final_counts(self, regions: Sequence[Series]) -> list[RegionFit]:
         weights = self._lag_weights()
         return in_screened_cohorts(
             regions,

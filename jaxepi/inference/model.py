@@ -123,6 +123,14 @@ class AbstractModel(eqx.Module):
         """
         return None
 
+    @property
+    def can_nowcast(self) -> bool:
+        return _home(self, "looking_back") is not AbstractModel
+
+    def looking_back(self, periods: int) -> "AbstractModel":
+        """For `backtest`: this model, set to nowcast the last period and `periods` before it."""
+        raise InputError(f"{type(self).__name__} does not nowcast.")
+
     def across_regions(self, fits: Mapping[str, RegionFit], counts: Counts) -> dict[str, Table]:
         """Tables that combine the regions, such as totals."""
         return {}

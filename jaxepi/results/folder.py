@@ -14,6 +14,7 @@ from jaxepi.data import STREAMS, Counts, InputError, Repair, Series, Spacing
 from jaxepi.results.csv_tables import read_table
 from jaxepi.results.posterior import read_posterior, write_posterior
 from jaxepi.results.replacement import MANIFEST, finish_replacement
+from jaxepi.results.report_dates import PREFIX, report_arrays, with_report_dates
 from jaxepi.results.tables import ResultTables
 from jaxepi.results.writing import FORMAT_VERSION, write_result
 
@@ -65,6 +66,11 @@ def write_folder(
             for region, state in result.states.items()
             for name, values in state.items()
         }
+        arrays |= {
+            f"{position[region]}/{name}": values
+            for region, series in result.counts.items()
+            for name, values in report_arrays(series).items()
+        }
         np.savez(staging / _STATES, allow_pickle=False, **arrays)
 
     write_result(folder, result.run, tables, write_arrays, render_report)
@@ -101,10 +107,13 @@ def _read(folder: Path) -> ResultTables:
     names = counts.regions
     fitted = regions.loc[regions["status"].isin(["ok", "weak"]), "region"]
     states: dict[str, dict[str, np.ndarray]] = {region: {} for region in fitted}
+    reports: dict[str, dict[str, np.ndarray]] = {region: {} for region in names}
     with np.load(folder / _STATES, allow_pickle=False) as arrays:
         for key in arrays:
             index, name = key.split("/", 1)
-            states[names[int(index)]][name] = arrays[key]
+            (reports if name.startswith(PREFIX) else states)[names[int(index)]][name] = arrays[key]
+    dated = (with_report_dates(series, reports[region]) for region, series in counts.items())
+    counts = Counts(dated, counts.repairs, counts.source)
     posterior = read_posterior(folder / _POSTERIOR) if _POSTERIOR in files else {}
     return ResultTables(
         regions, estimates, series, forecasts, tables, run, counts, posterior, states

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.data import Counts, Series
-from jaxepi.results import QUANTILE_LEVELS, RegionFit
+from jaxepi.results import QUANTILE_LEVELS, RegionFit, Table
+from jaxepi.results.rows import forecast_rows
+from jaxepi.results.sums import running_sums, summed_stream
 from jaxepi.results.tables import stack_rows
 from jaxepi.scoring.baseline import flat_baseline, observed_target, split_target
 from jaxepi.scoring.outcome import Backtest
@@ -28,21 +30,33 @@ _SCORE_COLUMNS = (*_KEYS, "observed", "median", *_MEASURES)
 _SUMMARY_COLUMNS = ("target", "horizon", "forecasts", "relative_wis", *_MEASURES)
 
 
+_Comparison = tuple[str, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+"""A target, its dates and horizons, the model's and the baseline's quantiles, and the outcomes."""
+
+
 class Trial(NamedTuple):
-    """One origin: the series as it was known then, and the fit to it."""
+    """One origin: the series as it was known then, and the fit to it.
+
+    A forecast's origin is its last period, and a nowcast's the date on which the file stood.
+    """
 
     known: Series
     fit: RegionFit
+    as_of: Any = None
+
+    @property
+    def origin(self) -> Any:
+        return self.known.dates[-1] if self.as_of is None else self.as_of
 
 
 def evaluate(trials: Sequence[Trial], counts: Counts, run: dict[str, Any]) -> Backtest:
     """The tables of a backtest. `counts` holds what was reported in the end."""
     origins = pd.DataFrame(
         {
-            "region": [known.region for known, _ in trials],
-            "origin": np.array([known.dates[-1] for known, _ in trials]),
-            "status": [fit.status for _, fit in trials],
-            "message": [fit.message for _, fit in trials],
+            "region": [trial.known.region for trial in trials],
+            "origin": np.array([trial.origin for trial in trials]),
+            "status": [trial.fit.status for trial in trials],
+            "message": [trial.fit.message for trial in trials],
         }
     )
     forecasts = stack_rows([rows for t in trials for rows in _forecast_rows(t)], _FORECAST_COLUMNS)
@@ -68,34 +82,43 @@ def summarise(scores: pd.DataFrame) -> pd.DataFrame:
     return summary.reset_index()[list(_SUMMARY_COLUMNS)]
 
 
-def _keys(known: Series, target: str, horizon: int) -> dict[str, np.ndarray]:
-    return {
-        "region": np.full(horizon, known.region, object),
-        "origin": np.repeat(known.dates[-1], horizon),
-        "date": known.future_dates(horizon),
-        "horizon": np.arange(1, horizon + 1),
-        "target": np.full(horizon, target, object),
-    }
+def _forecast_rows(trial: Trial) -> Iterator[Table]:
+    for rows in forecast_rows(trial.known, trial.fit):
+        yield {"region": trial.known.region, "origin": trial.origin, **rows}
 
 
-def _forecast_rows(trial: Trial) -> Iterator[dict[str, np.ndarray]]:
+def _comparisons(trial: Trial, final: Series) -> Iterator[_Comparison]:
+    known = trial.known
+    for target, quantiles in trial.fit.nowcast.items():
+        stream, length = summed_stream(target)
+        at_last = np.full(len(known), np.nan)
+        _, here, there = np.intersect1d(known.dates, final.dates, return_indices=True)
+        at_last[here] = final.counts[stream][there]
+        observed, standing = (
+            running_sums(counts, length)[-len(quantiles) :]
+            for counts in (at_last, known.counts[stream])
+        )
+        horizons = np.arange(1 - len(quantiles), 1)
+        baseline = np.repeat(standing[:, None], len(QUANTILE_LEVELS), axis=1)
+        yield target, known.dates[horizons - 1], horizons, quantiles, baseline, observed
     for target, quantiles in trial.fit.forecast.items():
-        keys = _keys(trial.known, target, len(quantiles))
-        yield {name: np.repeat(values, len(QUANTILE_LEVELS)) for name, values in keys.items()} | {
-            "quantile": np.tile(QUANTILE_LEVELS, len(quantiles)),
-            "value": np.asarray(quantiles, float).ravel(),
-        }
+        if split_target(target)[0] in final.counts:
+            observed = observed_target(final, target)[len(known) :][: len(quantiles)]
+            ahead = len(observed)
+            dates, baseline = known.future_dates(ahead), flat_baseline(known, ahead, target)
+            quantiles = np.asarray(quantiles, float)[:ahead]
+            yield target, dates, np.arange(1, ahead + 1), quantiles, baseline, observed
 
 
 def _score_rows(trial: Trial, counts: Counts) -> Iterator[dict[str, np.ndarray]]:
-    known, final = trial.known, counts[trial.known.region]
-    for target, quantiles in trial.fit.forecast.items():
-        if split_target(target)[0] not in final.counts:
-            continue
-        observed = observed_target(final, target)[len(known) :][: len(quantiles)]
-        quantiles = np.asarray(quantiles, float)[: len(observed)]
-        baseline = flat_baseline(known, len(observed), target)
-        rows = _keys(known, target, len(observed)) | {
+    final = counts[trial.known.region]
+    for target, dates, horizons, quantiles, baseline, observed in _comparisons(trial, final):
+        rows = {
+            "region": np.full(len(dates), final.region, object),
+            "origin": np.repeat(trial.origin, len(dates)),
+            "date": dates,
+            "horizon": horizons,
+            "target": np.full(len(dates), target, object),
             "observed": observed,
             "median": quantiles[:, _MEDIAN],
             "wis": weighted_interval_score(quantiles, observed),

@@ -57,7 +57,7 @@ def _locate(candidates: list[Series], dates: Any) -> list[tuple[str, int]]:
     """Where each date falls in each series that has it, with at least one period after it."""
     first = candidates[0]
     dates = [dates] if isinstance(dates, str) or not isinstance(dates, Iterable) else dates
-    wanted = [_parse(date, first.spacing.unit == "period") for date in dates]
+    wanted = [parse_origin(date, first.spacing.unit == "period") for date in dates]
     found = [
         (series, position)
         for series in candidates
@@ -71,7 +71,7 @@ def _locate(candidates: list[Series], dates: Any) -> list[tuple[str, int]]:
     return [(series.region, int(position) + 1) for series, position in found]
 
 
-def _parse(date: Any, numbered: bool) -> Any:
+def parse_origin(date: Any, numbered: bool) -> Any:
     text = str(date).strip()
     try:
         if numbered:

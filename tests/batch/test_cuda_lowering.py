@@ -87,6 +87,11 @@ def fit(model, scale=1, **options):
         model.forecast(series, outcome.state, 3, 0)
 
 
+def nowcast():
+    counts = jaxepi.Counts.from_triangles({"all": np.ones((20, 3))}, "2020-03-02")
+    jaxepi.Nowcast().fit_series(counts["all"], FitOptions())
+
+
 def pool():
     """Made-up numbers would derail a whole joint fit, so its programs are called one by one."""
     model, one = ConstantRate(), np.ones(1)
@@ -101,6 +106,7 @@ def pool():
 
 CASES = {
     "pooling": pool,
+    "nowcast": nowcast,
     "sampler": lambda: fit(ConstantRate(), method="nuts", chains=2, warmup=4, samples=8),
     "inar": lambda: fit(jaxepi.HiddenINAR(sir=True, published=True)),
     "inar-simulation": lambda: jaxepi.inar.simulate_regions(periods=12),

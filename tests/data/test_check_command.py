@@ -132,7 +132,9 @@ def test_support_agrees_with_what_the_models_accept(absent, size):
         "reproduction": jaxepi.Reproduction(generation_time=(5, 2)),
         "hazard": jaxepi.HospitalStay(),
     }
-    for method, obstacle in method_support(counts).items():
+    support = method_support(counts)
+    assert support.pop("nowcast") is not None  # These counts have no report dates.
+    for method, obstacle in support.items():
         with contextlib.nullcontext() if obstacle is None else pytest.raises(jaxepi.InputError):
             jaxepi.AbstractModel.check(models[method], counts, FitOptions())
 

@@ -35,15 +35,15 @@ def _option(text: str, metavar: str) -> Any:
 @dataclass(frozen=True)
 class OriginOptions:
     horizon: Annotated[
-        int | None, _option("Periods to forecast: 14 for daily counts, otherwise 4.", "N")
+        int | None, _option("Periods ahead, or back for a nowcast: 14 days, or 4 periods.", "N")
     ] = None
     origins: Annotated[int | None, _option("How many of the latest origins: 8.", "N")] = None
     every: Annotated[
         int | None, _option("Periods between origins: 7 for daily counts, otherwise 1.", "N")
     ] = None
-    at: Annotated[str | None, _option("The origins' dates, in place of their number.", "A,B")] = (
-        None
-    )
+    at: Annotated[
+        str | None, _option("The origins' dates. A nowcast also takes ranges, A..B.", "A,B")
+    ] = None
 
     def keywords(self, counts: "Counts") -> dict[str, Any]:
         """The matching keyword arguments of `jaxepi.backtest`."""
@@ -87,11 +87,19 @@ def _backtest(
     enable_compilation_cache()
 
     from jaxepi.api.backtesting import backtest
+    from jaxepi.inference import FitOptions
     from jaxepi.scoring.origins import choose_origins
+    from jaxepi.scoring.replay import replay_dates
 
     model, plan = settings.build(), rolling.keywords(counts)
     keywords = plan | inference.keywords() | resources.keywords()
-    total = len(choose_origins(counts, **plan))
+    if model.can_nowcast:
+        model.check(counts, FitOptions())
+        chosen = replay_dates(counts, model.streams[0], plan["origins"], plan["every"])
+        keywords |= {"origins": chosen, "every": None}
+        total = sum(map(len, chosen.values()))
+    else:
+        total = len(choose_origins(counts, **plan))
     with interruptible("Nothing was saved."), progress_bar("Fitting origins", total) as advance:
         result = backtest(model, counts, progress=advance, **keywords)
     result.run["command"] = shlex.join(["jaxepi", *sys.argv[1:]])
@@ -104,6 +112,7 @@ def _backtest(
 
 def _print_summary(result: "Backtest", period: str) -> None:
     from jaxepi.report.phrases import number
+    from jaxepi.scoring.replay import SETTLED
 
     headers = ("n", "WIS", "baseline", "ratio", "error", "in 50%", "in 90%")
     table = Table("target", f"horizon ({period})", *headers, box=box.SIMPLE_HEAD)
@@ -117,10 +126,18 @@ def _print_summary(result: "Backtest", period: str) -> None:
     console.print(table)
     origins = result.origins
     tally = ", ".join(f"{n} {status}" for status, n in origins["status"].value_counts().items())
+    unsettled = result.run["backtest"].get("unsettled")
+    baseline = "the flat baseline" if unsettled is None else "the counts as they stood"
     console.print(
-        f"Origins: {tally}. A ratio below 1 beats the flat baseline; the error is the median's.",
+        f"Origins: {tally}. A ratio below 1 beats {baseline}; the error is the median's.",
         highlight=False,
     )
+    if unsettled and unsettled > SETTLED:
+        note(
+            f"The newest counts that serve as the truth may still change by {unsettled:.0%}, which "
+            "counts against the nowcast. Earlier origins are a fairer test.",
+            "yellow",
+        )
     unscored = origins[origins["status"].isin(["failed", "skipped"])].sort_values("status")
     for region, origin, status, message in unscored.head(_MAX_MESSAGES).itertuples(index=False):
         note(f"{region} at {str(origin)[:10]} ({status}): {message}")

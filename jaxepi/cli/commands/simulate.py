@@ -31,10 +31,12 @@ def _writing(simulate: Callable[..., Any]) -> Callable[..., None]:
         enable_compilation_cache()
         import jax
 
+        from jaxepi.data import Counts
         from jaxepi.data.writing import csv_text, write_csv
 
         with jax.enable_x64(True):
-            table = simulate(**options).to_frame()
+            simulated = simulate(**options)
+        table = simulated.to_frame() if isinstance(simulated, Counts) else simulated
         if out is None:
             print_table(csv_text(table))
         else:

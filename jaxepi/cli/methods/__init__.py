@@ -5,7 +5,7 @@
 - `SUMMARY`: the estimates that the summary table shows. Without any, it shows the headlines.
 - `FORECASTS`: whether the method has a `jaxepi backtest` command.
 - `simulate`, optionally: a function whose parameters are the options of `jaxepi simulate`, and
-  which returns `Counts`.
+  which returns `Counts` or a data frame.
 
 A registered method without a module gets a command that fits its default model.
 """

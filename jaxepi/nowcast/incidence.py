@@ -1,0 +1,105 @@
+"""The smooth curve of final counts, seen through the shares reported so far.
+
+The errors of those shares are coefficients of the same fit. A recent fall can therefore be put
+down to slower reporting, as far as the file's past revisions make that plausible.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jaxepi.completion import Completion
+from jaxepi.data import Series
+from jaxepi.numerics.latent.curves import growth_innovations, spline_basis
+from jaxepi.numerics.latent.delays import WEEKDAY_CONTRASTS
+from jaxepi.numerics.latent.fitting import FIXED, LogNormal, Observed, fit_counts
+from jaxepi.numerics.latent.structures import Dense, Terms
+from jaxepi.numerics.programs import compiled
+
+WINDOW = 56
+"""The curve covers at most this many of the last periods."""
+
+_DAILY, _OTHER = (WINDOW, 3.5, 0.95), (25, 1.5, 0.6)
+"""The periods on the curve, those between knots, and the `persistence` of growth."""
+_KNOTS = 19
+_DISPERSION = LogNormal([0.02], [1.5])
+_BENDS_AND_WEEKDAYS = LogNormal([0.06, 0.2], [1.0, 1.0])
+_LEVEL_SD, _GROWTH_SD = 2.0, 0.5
+
+
+class Window(NamedTuple):
+    """One region's last periods. Coefficients are knots, weekday contrasts, then share errors.
+
+    Attributes:
+        counts: NaN where a period is unobserved, has had no report, or is before the curve.
+        curve: the rows of the log of each final count's mean, less `level`.
+        errors: the rows of the log share's errors.
+        scatter: the variance of each log share's own error.
+        persistence: the share of the growth rate that is left one knot later.
+    """
+
+    counts: Float[Any, " period"]
+    log_share: Float[Any, " period"]
+    curve: Float[Any, "period smooth"]
+    errors: Float[Any, "period factor"]
+    scatter: Float[Any, " period"]
+    level: Float[Any, ""]
+    persistence: Float[Any, ""]
+
+
+class Incidence(NamedTuple):
+    """The coefficients' mode, a root of their covariance, and the noise of the final counts."""
+
+    mode: Float[Any, " coefficient"]
+    root: Float[Any, "coefficient coefficient"]
+    dispersion: Float[Any, ""]
+    converged: Bool[Any, ""]
+
+
+def covered(series: Series) -> int:
+    """How many of the last periods the curve covers."""
+    return min(len(series), (_DAILY if series.spacing.is_daily else _OTHER)[0])
+
+
+def window_of(series: Series, counts: np.ndarray, completion: Completion) -> Window:
+    daily, length = series.spacing.is_daily, covered(series)
+    _, spacing, persistence = _DAILY if daily else _OTHER
+
+    def last(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
+        padding = np.full((WINDOW - length, *values.shape[1:]), fill)
+        return np.concatenate([padding, values[len(values) - length :]])
+
+    share = last(completion.share)
+    counts = np.where(share > 0, last(counts, np.nan), np.nan)
+    seen = np.isfinite(counts)
+    basis = spline_basis(_KNOTS - 3 - np.arange(length)[::-1] / spacing, _KNOTS)
+    weekdays = WEEKDAY_CONTRASTS.T[series.weekdays()[-length:]] * daily
+    recent = seen * 0.9 ** np.arange(WINDOW)[::-1]
+    return Window(
+        counts,
+        np.log(np.where(seen, share, 1.0)),
+        last(np.hstack([basis, weekdays])),
+        last(completion.leverage[:, None] * completion.loadings),
+        last(completion.leverage * completion.scatter) ** 2,
+        np.log((np.nan_to_num(counts) @ recent + 0.5) / (share @ recent + 0.1)),
+        np.asarray(persistence),
+    )
+
+
+@compiled
+def fit_incidence(window: Window) -> Incidence:
+    design = jnp.concatenate([window.curve, window.errors], axis=1)
+    size = design.shape[1]
+    knots = np.eye(size)[:, :_KNOTS]
+    bends = growth_innovations(jnp.asarray(knots), persistence=window.persistence).T
+    ends = [knots[:, -3] / _LEVEL_SD, (knots[:, -2] - knots[:, -3]) / _GROWTH_SD]
+    prior = jnp.concatenate([bends, np.vstack([*ends, np.eye(size)[_KNOTS:]])])
+    lengths = len(bends), len(ends), len(WEEKDAY_CONTRASTS), window.errors.shape[1]
+    groups = np.repeat([0, FIXED, 1, FIXED], lengths)
+
+    model = Dense(lambda x: Terms(window.level + window.log_share + design @ x, prior @ x))
+    observed = Observed(window.counts, 0, groups, window.scatter)
+    fit = fit_counts(model, observed, jnp.zeros(size), _DISPERSION, _BENDS_AND_WEEKDAYS)
+    return Incidence(fit.mode, fit.spread.root, fit.variances.dispersion[0], fit.converged)
