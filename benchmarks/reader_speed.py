@@ -1,5 +1,6 @@
 """`jaxepi.read` against `pandas.read_csv`, and how its cost grows with the rows."""
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -41,16 +42,16 @@ def write_untidy(table, path):
         file.write("Fuente: simulación\n")
 
 
-def added_megabytes(path):
+def added_megabytes(path, **options):
     """How far one read raises the peak memory of a fresh process."""
-    command = [sys.executable, "-m", "benchmarks.reader_speed", str(path)]
+    command = [sys.executable, "-m", "benchmarks.reader_speed", str(path), json.dumps(options)]
     return float(subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout)
 
 
-def print_added_megabytes(path):
+def print_added_megabytes(path, options):
     jaxepi.read(long_table(3, 50))
     before = own_peak_megabytes()
-    jaxepi.read(path)
+    jaxepi.read(path, **json.loads(options))
     print(own_peak_megabytes() - before)
 
 
@@ -112,6 +113,6 @@ def run():
 
 if __name__ == "__main__":
     if len(sys.argv) > 1:
-        print_added_megabytes(sys.argv[1])
+        print_added_megabytes(*sys.argv[1:])
     else:
         main(run)

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from jaxepi.data import InputError, Question, Spacing, read
+from jaxepi.data.tables import splitting, table
 
 INPUTS = Path(__file__).parent / "inputs"
 CASES = """Case no.,District,Sex,Age,Date of birth,Onset,Reported,Date of death
@@ -40,6 +41,16 @@ def test_rows_are_counted_and_ages_are_not():
 )
 def test_a_line_list_is_recognised(read_text, text):
     assert by_region(read_text(text)) == {"all": [2, 0, 1]}
+
+
+def test_identifiers_survive_the_text_being_split_in_pieces(read_text, monkeypatch):
+    monkeypatch.setattr(splitting, "_PIECE_BYTES", 500)
+    monkeypatch.setattr(table, "_LONG_COLUMN", 200)
+    text = "case_id,day\n" + "".join(f"C{n},{n % 3}\n" for n in range(300))
+    assert by_region(read_text(text)) == {"all": [100, 100, 100]}
+    assert by_region(read_text(text, where="case_id=C299")) == {"all": [1]}
+    assert read_text(text + "C300\nC301,2,\n").total() == 301
+    assert "In 300 rows" in read_text(text + text[12:]).repairs[-1].message
 
 
 def test_several_dates_need_a_choice(read_text):

@@ -12,18 +12,28 @@ from jaxepi.data.options import ReadOptions
 from jaxepi.data.periods import infer_spacing, months_of
 from jaxepi.data.rows import Rows
 from jaxepi.data.spacing import Spacing
-from jaxepi.data.steps.span import Span, distinct_days
+from jaxepi.data.steps.span import Span
 
 _RUN_OF_WEEKS = 4
 _SPARSEST = 10
 
 
+def sort_key(rows: Rows) -> np.ndarray:
+    """A number for each row that orders them by region, day and report."""
+    key = rows.region.astype(np.int64)
+    for days in (rows.day, rows.report) if rows.has_reports else (rows.day,):
+        first, last = days.min(), days.max()
+        ranks = days - first if last - first < 10**6 else np.unique(days, return_inverse=True)[1]
+        key *= ranks.max() + 1
+        key += ranks
+    return key
+
+
 def sort_rows(rows: Rows) -> Rows:
     """By region, then by day, then by report."""
     if rows.has_reports:
-        keys = [rows.region, *(distinct_days(d).searchsorted(d) for d in (rows.day, rows.report))]
-        key = np.ravel_multi_index(keys, [one.max() + 1 for one in keys])
-        return rows.take(np.argsort(key, kind="stable"))
+        key = sort_key(rows)
+        return rows if np.all(key[1:] >= key[:-1]) else rows.take(np.argsort(key, kind="stable"))
     if np.all(rows.day[1:] >= rows.day[:-1]):
         # NumPy sorts 16-bit keys by radix, in linear time.
         region = rows.region.astype(np.min_scalar_type(len(rows.names)))

@@ -18,6 +18,7 @@ from jaxepi.data.headers import says_one_case
 from jaxepi.data.notes import Repair, counted, listed, named, quoted
 from jaxepi.data.options import ReadOptions
 from jaxepi.data.rows import Rows
+from jaxepi.data.steps.grid import sort_key
 from jaxepi.data.steps.long_table import LongTable
 from jaxepi.data.steps.parsing import typed_rows
 from jaxepi.data.steps.stray_rows import date_column, refuse_ragged
@@ -154,16 +155,18 @@ def _with_unknown_region(table: Table, regions: list[str], notes: list[Repair]) 
 
 def _count_rows(rows: Rows, stream: str) -> Rows:
     """One row for each region, day and report, whose count is the number of cases."""
-    key = rows.region.astype(np.int64)
-    for days in (rows.day, rows.report) if rows.has_reports else (rows.day,):
-        codes, distinct = pd.factorize(days)
-        key *= len(distinct)
-        key += codes
-    codes, distinct = pd.factorize(key)
-    first = np.full(len(distinct), len(codes), np.int32)
-    np.minimum.at(first, codes, np.arange(len(codes), dtype=np.int32))
-    tally = np.bincount(codes).astype(float)
-    return replace(rows.take(first), counts={stream: tally}, is_tally=True)
+    key = sort_key(rows)
+    bits = len(key).bit_length()
+    if int(key.max()).bit_length() + bits > 62:
+        _, first, tally = np.unique(key, return_index=True, return_counts=True)
+    else:
+        # Sorting values is several times faster than sorting positions, so they go in the low bits.
+        key <<= bits
+        key |= np.arange(len(key))
+        key.sort()
+        starts = np.append(0, np.flatnonzero((key[1:] ^ key[:-1]) >= 1 << bits) + 1)
+        first, tally = key[starts] & ((1 << bits) - 1), np.diff(starts, append=len(key))
+    return replace(rows.take(first), counts={stream: tally.astype(float)}, is_tally=True)
 
 
 def _side_by_side(tallies: list[Rows]) -> Rows:

@@ -18,6 +18,8 @@ from jaxepi.data.tables.table import PADDING, Column
 _PIECE_BYTES = 2**22
 _LONGEST_BLOCK = 2**24
 _MOST_THREADS = 8
+_SAMPLE_BYTES, _SAMPLE_ROWS = 2**18, 200
+_ENCODED = pa.dictionary(pa.int32(), pa.string())
 
 
 class Cells(NamedTuple):
@@ -34,9 +36,13 @@ def split_cells(data: bytes, start: int, delimiter: str, header: list[str], row:
     pieces = _pieces(data, start)
     if not pieces:
         raise InputError("The table has a header and no rows.")
+    types = [_ENCODED] * len(header)
+    if len(pieces) > 1 and (sample := _parse_sample(data, start, delimiter, types)):
+        differ = (len(cells.chunk(0).dictionary) == len(sample) for cells in sample.columns)
+        types = [pa.string() if all_differ else _ENCODED for all_differ in differ]
     with ThreadPoolExecutor(min(len(pieces), os.cpu_count() or 1, _MOST_THREADS)) as pool:
         tables, ragged, last_row = [], {}, row
-        for table, set_aside in pool.map(lambda p: _parse(p, delimiter, len(header)), pieces):
+        for table, set_aside in pool.map(lambda p: _parse(p, delimiter, types), pieces):
             tables.append(table)
             ragged.update({last_row + number: text for number, text in set_aside.items()})
             last_row += len(table) + len(set_aside)
@@ -65,7 +71,19 @@ def _pieces(data: bytes, start: int) -> list[pa.Buffer]:
     return pieces
 
 
-def _parse(piece: pa.Buffer, delimiter: str, width: int) -> tuple[pa.Table, dict[int, str]]:
+def _parse_sample(
+    data: bytes, start: int, delimiter: str, types: list[pa.DataType]
+) -> pa.Table | None:
+    """The first rows, if they are enough to show which columns never repeat a value."""
+    stop = data.rfind(b"\n", start, start + _SAMPLE_BYTES) + 1
+    if data.count(b"\n", start, stop) < _SAMPLE_ROWS or data.count(b'"', start, stop) % 2:
+        return None
+    return _parse(pa.py_buffer(data)[start:stop], delimiter, types)[0]
+
+
+def _parse(
+    piece: pa.Buffer, delimiter: str, types: list[pa.DataType]
+) -> tuple[pa.Table, dict[int, str]]:
     """The rows of the right width, and the text of the others by their number."""
     ragged: dict[int, str] = {}
 
@@ -73,7 +91,7 @@ def _parse(piece: pa.Buffer, delimiter: str, width: int) -> tuple[pa.Table, dict
         ragged[row.number] = row.text
         return "skip"
 
-    names = [str(index) for index in range(width)]
+    names = [str(index) for index in range(len(types))]
     reading = arrow_csv.ReadOptions(
         use_threads=False, block_size=_LONGEST_BLOCK, column_names=names
     )
@@ -83,8 +101,9 @@ def _parse(piece: pa.Buffer, delimiter: str, width: int) -> tuple[pa.Table, dict
         ignore_empty_lines=False,
         invalid_row_handler=set_aside,
     )
-    types = dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string()))
-    converting = arrow_csv.ConvertOptions(check_utf8=False, column_types=types)
+    converting = arrow_csv.ConvertOptions(
+        check_utf8=False, column_types=dict(zip(names, types, strict=True))
+    )
     try:
         return arrow_csv.read_csv(pa.BufferReader(piece), reading, parsing, converting), ragged
     except pa.ArrowException as error:
@@ -106,7 +125,10 @@ def _restore(
         elif "".join(row[width:]).strip(PADDING):
             overlong.append(number)
         mended.append(row[:width] + [""] * (width - len(row)))
-    columns = [pa.array(cells).dictionary_encode() for cells in zip(*mended, strict=True)]
+    columns = [
+        pa.array(cells, kind)
+        for cells, kind in zip(zip(*mended, strict=True), table.schema.types, strict=True)
+    ]
     joined = pa.concat_tables([table, pa.table(columns, table.column_names)])
     is_ragged = np.zeros(len(joined), bool)
     is_ragged[np.fromiter(ragged, int) - header - 1] = True

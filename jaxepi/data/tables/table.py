@@ -15,6 +15,7 @@ from jaxepi.data.notes import named, quoted
 from jaxepi.data.vocabulary import says_date, words_of
 
 PADDING = " \t\r\n\x0b\x0c\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+_LONG_COLUMN = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,11 @@ class Column:
     def from_text(cls, name: str, cells: pa.Array | pa.ChunkedArray) -> "Column":
         """From strings, or from chunks that are dictionary-encoded already."""
         if not pa.types.is_dictionary(cells.type):
+            if _all_differ(cells):
+                # Hashing them would take longer than all the rest, and save nothing.
+                text = pc.utf8_trim(cells, PADDING)
+                text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+                return cls(name, text, np.arange(len(text), dtype=np.int32))
             cells = cells.dictionary_encode()
         if isinstance(cells, pa.ChunkedArray):
             cells = cells.combine_chunks()
@@ -79,6 +85,14 @@ class Column:
     def first_row(self, chosen: Bool[np.ndarray, " value"]) -> int:
         """The position of the first row that holds one of the `chosen` values."""
         return int(np.argmax(chosen[self.codes]))
+
+
+def _all_differ(cells: pa.Array | pa.ChunkedArray) -> bool:
+    """Whether a long column's values hardly repeat, as identifiers don't, judged by a sample."""
+    if len(cells) < _LONG_COLUMN:
+        return False
+    sample = cells.take(np.linspace(0, len(cells) - 1, _LONG_COLUMN // 100).astype(int))
+    return pc.sum(pc.is_in(cells, pa.array(sample.to_pylist(), cells.type))).as_py() <= len(sample)
 
 
 @dataclass(frozen=True, eq=False)
