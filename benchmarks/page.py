@@ -6,6 +6,7 @@ from benchmarks.harness import RESULTS, ROOT
 
 ORDER = (
     "commands",
+    "infections",
     "inar",
     "nmixture",
     "delays",

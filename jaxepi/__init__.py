@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from jaxepi import growth as growth
     from jaxepi import hazard as hazard
     from jaxepi import inar as inar
+    from jaxepi import infections as infections
     from jaxepi import inference as inference
     from jaxepi import nmixture as nmixture
     from jaxepi import nowcast as nowcast
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from jaxepi.growth import Richards as Richards
     from jaxepi.hazard import HospitalStay as HospitalStay
     from jaxepi.inar import HiddenINAR as HiddenINAR
+    from jaxepi.infections import Infections as Infections
     from jaxepi.inference import AbstractLikelihoodModel as AbstractLikelihoodModel
     from jaxepi.inference import AbstractModel as AbstractModel
     from jaxepi.inference import Evidence as Evidence

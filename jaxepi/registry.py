@@ -18,6 +18,7 @@ class Method:
         model, package: its class, and the package of jaxepi that exports it.
         streams: the kinds of count that it cannot do without.
         report_dates: whether it needs to know when each count was reported.
+        any_of: kinds of count of which it needs at least one.
     """
 
     command: str
@@ -25,6 +26,7 @@ class Method:
     package: str
     streams: tuple[str, ...]
     report_dates: bool = False
+    any_of: tuple[str, ...] = ()
 
     def model_class(self) -> Any:
         return getattr(importlib.import_module(f"jaxepi.{self.package}"), self.model)
@@ -35,6 +37,9 @@ _ALL_THREE = ("cases", "recoveries", "deaths")
 METHODS = {
     method.command: method
     for method in (
+        Method(
+            "infections", "Infections", "infections", (), any_of=("cases", "admissions", "deaths")
+        ),
         Method("nowcast", "Nowcast", "nowcast", ("cases",), report_dates=True),
         Method("inar", "HiddenINAR", "inar", ("cases",)),
         Method("nmixture", "NMixture", "nmixture", _ALL_THREE),

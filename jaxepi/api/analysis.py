@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -66,6 +66,10 @@ def analyse(
     generation_time: Iterable[float] | None = None,
     horizon: int | None = None,
     paper: bool = False,
+    disease: str | None = None,
+    survey: Any = None,
+    population: Any = None,
+    infections: Mapping[str, Any] | None = None,
     method: Literal["mle", "nuts"] = "mle",
     seed: int = 0,
     evidence: "Evidence | Iterable[Evidence]" = (),
@@ -91,6 +95,9 @@ def analyse(
         horizon: periods to forecast, with every method that can. By default only "growth"
             forecasts: 14 periods for daily counts, otherwise 4.
         paper: use the published conventions.
+        disease, survey, population: those of `Infections`, which runs first if it is given any
+            outside evidence.
+        infections: its further settings, such as `{"fatality": (0.01, 0.005, 0.02)}`.
     """
     from jaxepi.api.arguments import as_counts, as_evidence
     from jaxepi.api.fitting import fit
@@ -107,6 +114,8 @@ def analyse(
         generation_time=generation_time,
         horizon=horizon,
         paper=paper,
+        infections={"disease": disease, "survey": survey, "population": population}
+        | dict(infections or {}),
     )
     fit_here = partial(
         fit,

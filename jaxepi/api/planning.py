@@ -1,6 +1,6 @@
 """Decide which methods an analysis runs, and with which options."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -38,6 +38,7 @@ def plan_analysis(
     generation_time: str | Iterable[float] | None = None,
     horizon: int | None = None,
     paper: bool = False,
+    infections: Mapping[str, Any] | None = None,
 ) -> Plan:
     """Raises `InputError` if nothing can run, or if a method that was asked for cannot."""
     chosen = _chosen(methods)
@@ -47,20 +48,29 @@ def plan_analysis(
             "needs the time from one infection to the next: --generation-time MEAN,SD, in "
             f"{periods_in_words(counts.spacing)}."
         )
+    evidence = {name: value for name, value in (infections or {}).items() if value is not None}
+    wants_infections = bool(set(evidence) - {"population"}) or "infections" in (chosen or ())
+    if not wants_infections and obstacles["infections"] is None:
+        obstacles["infections"] = (
+            "needs outside evidence: --disease, a --survey, or a severity with its delay."
+        )
     if paper and obstacles["growth"] is None:
         obstacles["growth"] = "needs a population for the paper's conventions: run `jaxepi growth`."
     jobs, left_out = {}, {}
     for name in METHODS:
         obstacle = obstacles[name] if chosen is None or name in chosen else _NOT_CHOSEN
         if obstacle is None:
-            model = _model(name, counts, generation_time, paper)
+            if name == "infections":
+                model = _infections(counts, generation_time, evidence)
+            else:
+                model = _model(name, counts, generation_time, paper)
             default = default_horizon(counts) if name == "growth" else 0
             own = _options_for(model, options, default if horizon is None else horizon)
             try:
                 check_evidence(model, counts, own.evidence)
                 model.check(counts, own)
             except InputError as error:
-                if own.evidence:
+                if own.evidence or name == "infections":
                     raise
                 obstacle = f"cannot use this input. {error}"
             else:
@@ -93,6 +103,16 @@ def _model(name: str, counts: Counts, generation_time: Any, paper: bool) -> Abst
     return build()
 
 
+def _infections(counts: Counts, generation_time: Any, settings: dict[str, Any]) -> AbstractModel:
+    """The analysis has its generation time in periods, and this model has it in days."""
+    from jaxepi.infections.assumptions import as_delay
+
+    if periods := as_delay("generation_time", generation_time):
+        days = counts.spacing.days or counts.spacing.step
+        settings = {"generation_time": (periods.mean * days, periods.sd * days)} | settings
+    return METHODS["infections"].model_class()(**settings)
+
+
 def _options_for(model: AbstractModel, options: FitOptions, horizon: int) -> FitOptions:
     """The share of `options` that the model can use."""
     options = replace(options, horizon=horizon)
@@ -101,7 +121,8 @@ def _options_for(model: AbstractModel, options: FitOptions, horizon: int) -> Fit
         evidence = (item for item in options.evidence if item.quantity in model.evidence_targets)
         options = replace(options, evidence=tuple(evidence))
     else:
-        options = replace(options, method="mle", evidence=())
+        samples = isinstance(model, METHODS["infections"].model_class())
+        options = replace(options, method=options.method if samples else "mle", evidence=())
     return options if model.can_forecast else replace(options, horizon=0)
 
 

@@ -12,7 +12,7 @@ class PoolOptions:
         Literal["shared", "partial"] | None,
         typer.Option(
             help="Give all regions one value of some parameters, or draw them from one "
-            "distribution. For inar, nmixture and growth.",
+            "distribution. For inar, nmixture and growth; infections takes partial.",
             show_default=False,
             rich_help_panel="Fitting",
         ),

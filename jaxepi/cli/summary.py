@@ -8,6 +8,9 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from jaxepi.cli.console import note, plain
+from jaxepi.report.bounds import bound_regions
+from jaxepi.report.findings import conclusions
+from jaxepi.report.methods import presenter
 from jaxepi.report.phrases import interval_name, number
 from jaxepi.report.sections import Section
 from jaxepi.results import ResultTables
@@ -22,6 +25,10 @@ def print_summary(result: ResultTables, parameters: tuple[str, ...]) -> None:
     """A row for each region with its verdict and `parameters`; the reasons go to stderr."""
     rows = result.estimates[result.estimates["parameter"].isin(parameters)]
     cells = {(row[0], row[1]): _cell(*row[2:5]) for row in rows.itertuples(index=False)}
+    outline, bound = presenter(result).OUTLINE, bound_regions(result)
+    for measure in outline.measures if outline else ():
+        for key in ((region, measure.parameter) for region in bound if measure.bound):
+            cells[key] = cells.get(key, "") and f"{measure.bound} {cells[key]}"
     shown = [name for name in parameters if name in set(rows["parameter"])]
     table = Table("region", "status", *(Column(plain(name)) for name in shown), box=box.SIMPLE_HEAD)
     regions = result.regions
@@ -46,7 +53,7 @@ def print_summary(result: ResultTables, parameters: tuple[str, ...]) -> None:
 
 
 def print_group(result: ResultTables) -> None:
-    """The pooled parameters that were asked for, and the totals. Nothing for separate fits."""
+    """The pooled parameters that were asked for, and the totals, and the method's last word."""
 
     def show(subject: str, row: Any) -> None:
         print(f"{subject}: {_cell(row.estimate, row.lower, row.upper)}")
@@ -59,6 +66,8 @@ def print_group(result: ResultTables) -> None:
         result.tables["pooled_totals"].itertuples() if "pooled_totals" in result.tables else ()
     ):
         show(f"{row.quantity} over {row.regions} regions", row)
+    for sentence in conclusions(result):
+        print(sentence)
 
 
 def print_analysis(analysis: AnalysisTables) -> None:
@@ -72,6 +81,8 @@ def print_analysis(analysis: AnalysisTables) -> None:
         section = Section(name, result)
         tally = ", ".join(f"{count:,} {status}" for status, count in section.tally.items())
         line(f"\n{section.title} ({name}: {tally})", "bold")
+        for sentence in section.conclusions:
+            line(f"  {sentence}")
         if not section.is_few:
             for sentence in section.overview():
                 line(f"  {sentence}")

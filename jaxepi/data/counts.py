@@ -37,6 +37,7 @@ class Counts(Mapping[str, Series]):
     Attributes:
         repairs: every change made to the input, and every warning about it.
         source: the name of the file that was read, if any.
+        unselected: the regions of the input that were not asked for.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class Counts(Mapping[str, Series]):
             raise InputError("There are no counts: the input has no usable row.")
         self.repairs = tuple(repairs)
         self.source = source
+        self.unselected: frozenset[str] = frozenset()
 
     @classmethod
     def from_arrays(
@@ -162,7 +164,9 @@ class Counts(Mapping[str, Series]):
             known = ", ".join(self.regions[:12]) + (", ..." if len(self) > 12 else "")
             raise InputError(f"No region is called {unknown[0]!r}. The regions are: {known}.")
         repairs = (r for r in self.repairs if r.region is None or r.region in chosen)
-        return Counts((self[region] for region in chosen), repairs, self.source)
+        selected = Counts((self[region] for region in chosen), repairs, self.source)
+        selected.unselected = self.unselected.union(self).difference(chosen)
+        return selected
 
     def to_frame(self) -> pd.DataFrame:
         """The clean long table: region, date, the counts, then the covariates.

@@ -30,6 +30,11 @@ def thin_regions(counts: Counts) -> dict[str, list[str]]:
 
 def _obstacle(method: Method, counts: Counts) -> str | None:
     streams = method.streams
+    if method.any_of:
+        present = [stream for stream in method.any_of if stream in counts.streams]
+        if not present:
+            return f"needs one of the columns --{', --'.join(method.any_of)}"
+        streams = (max(present, key=counts.total),)
     if absent := [stream for stream in streams if stream not in counts.streams]:
         return f"needs more columns: --{', --'.join(absent)}"
     if method.report_dates:

@@ -61,7 +61,14 @@ class AbstractModel(eqx.Module):
                     f"{name} needs a column of {stream}, and the input has "
                     f"{', '.join(counts.streams)}. Name it with --{stream}."
                 )
-            for series in counts.values() if self.whole_counts else ():
+        self.check_whole_counts(counts, self.streams if self.whole_counts else ())
+        if options.horizon and not self.can_forecast:
+            raise InputError(f"{name} does not forecast. Leave out the horizon.")
+
+    def check_whole_counts(self, counts: Counts, streams: Sequence[str]) -> None:
+        name = type(self).__name__
+        for stream in streams:
+            for series in counts.values():
                 values = series.counts[stream]
                 if (fractions := np.flatnonzero(values % 1 > 0)).size:
                     raise InputError(
@@ -69,8 +76,6 @@ class AbstractModel(eqx.Module):
                         f"{values[fractions[0]]:g} {stream} on {series.dates[fractions[0]]}. "
                         "Use the counts as reported, not rates or averages."
                     )
-        if options.horizon and not self.can_forecast:
-            raise InputError(f"{name} does not forecast. Leave out the horizon.")
 
     def fit_cohort(self, regions: Sequence[Series], options: FitOptions) -> list[RegionFit]:
         """One outcome for each region, in order. `cohorts.in_cohorts` stacks them.

@@ -36,11 +36,13 @@ def draw_points(panel: Axes, rows: pd.DataFrame, label: str = "Reported") -> Non
     panel.plot(rows["date"], rows["estimate"], "o", color=GREY, markersize=3, label=label)
 
 
-def draw_forecast(panel: Axes, quantiles: pd.DataFrame, colour: str = ORANGE) -> None:
+def draw_forecast(
+    panel: Axes, quantiles: pd.DataFrame, colour: str = ORANGE, label: str | None = "Forecast"
+) -> None:
     """The median with 50% and 95% bands, from `RegionView.forecast`."""
     if quantiles.empty:
         return
-    panel.plot(quantiles.index, quantiles[0.5], color=colour, label="Forecast")
+    panel.plot(quantiles.index, quantiles[0.5], color=colour, label=label)
     for lower, upper in ((0.025, 0.975), (0.25, 0.75)):
         panel.fill_between(
             quantiles.index, quantiles[lower], quantiles[upper], color=colour, alpha=0.2, lw=0

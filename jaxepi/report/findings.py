@@ -42,6 +42,12 @@ def finding(view: RegionView) -> str:
         return "The estimates of this region could not be put into words. Read them in its table."
 
 
+def conclusions(result: ResultTables) -> list[str]:
+    """What the method says of the result as a whole, if anything."""
+    conclude = getattr(presenter(result), "conclusions", None)
+    return list(conclude(result)) if conclude and len(result.estimates) else []
+
+
 def tally(result: ResultTables) -> dict[str, int]:
     """How many regions have each verdict that occurs, from best to worst."""
     found = Counter(result.regions["status"].tolist())

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from jaxepi.report.bounds import bound_regions
 from jaxepi.report.drawing import BLUE, GREY, ORANGE
 from jaxepi.report.phrases import number, periods_in_words, share
 from jaxepi.results import ResultTables
@@ -17,12 +18,14 @@ class Measure:
     """A parameter of `estimates.csv`, as a column of the table of regions.
 
     `dates` names the method's table that gives its estimate and limits as dates, if one does.
+    `bound` says which way it is a bound in a region without outside evidence.
     """
 
     parameter: str
     label: str
     percent: bool = False
     dates: str | None = None
+    bound: Literal["", "at most", "at least"] = ""
 
     def format(self, value: float) -> str:
         return share(value) if self.percent else number(value)
@@ -78,7 +81,7 @@ def curve_panel(title: str, quantity: str, percent: bool = False) -> Panel:
     return Panel(title, (Trace("series", quantity, "Estimate"),), percent)
 
 
-ASCERTAINMENT = Measure("ascertainment", "Share of cases reported", percent=True)
+ASCERTAINMENT = Measure("ascertainment", "Share of cases reported", percent=True, bound="at most")
 _POOLING_CAPTIONS = {
     "pooling": ("What the regions have in common", "Lower and upper are a 95% interval."),
     "pooled_totals": (
@@ -97,11 +100,18 @@ def outline_of(result: ResultTables, declared: Outline | None) -> Outline:
     def in_units(text: str) -> str:
         return text.replace("{periods}", periods).replace("{period}", spacing.label)
 
+    def labelled(measure: Measure) -> Measure:
+        is_bound = measure.bound and len(bound_regions(result)) == len(result.regions)
+        label = f"{measure.label} ({measure.bound})" if is_bound else measure.label
+        return replace(measure, label=in_units(label))
+
     measures = (measure for measure in outline.measures if measure.parameter in parameters)
+    streams = result.counts.streams
     return replace(
         outline,
+        stream=outline.stream if outline.stream in streams else streams[0],
         captions={**_POOLING_CAPTIONS, **outline.captions},
-        measures=tuple(replace(measure, label=in_units(measure.label)) for measure in measures),
+        measures=tuple(map(labelled, measures)),
         panels=tuple(replace(panel, title=in_units(panel.title)) for panel in outline.panels),
     )
 

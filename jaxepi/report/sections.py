@@ -48,6 +48,7 @@ class Section:
         self.assumptions = presenter(result).ASSUMPTIONS
         self.interval = interval_name(result.run)
         self.outline = outline_of(result, presenter(result).OUTLINE)
+        self.conclusions = findings.conclusions(result)
         self.tally = findings.tally(result)
         self._is_stock = self.outline.stream == "occupancy"
         self.size_label = "Peak occupancy" if self._is_stock else f"Reported {self.outline.stream}"

@@ -29,7 +29,7 @@ from tests.toy_models import ConstantRate
 
 pytestmark = pytest.mark.slow
 
-NEEDS_TRUE_ANSWERS = {"_declare", "_filter"}
+NEEDS_TRUE_ANSWERS = {"fit_curves", "_declare", "_filter"}
 
 
 def flatten(program, arguments):
@@ -108,6 +108,7 @@ CASES = {
     "pooling": pool,
     "nowcast": nowcast,
     "sampler": lambda: fit(ConstantRate(), method="nuts", chains=2, warmup=4, samples=8),
+    "infections": lambda: fit(jaxepi.Infections("covid-19"), method="nuts", warmup=4, samples=8),
     "inar": lambda: fit(jaxepi.HiddenINAR(sir=True, published=True)),
     "inar-simulation": lambda: jaxepi.inar.simulate_regions(periods=12),
     "nmixture-big-counts": lambda: fit(jaxepi.NMixture(), scale=300),

@@ -19,10 +19,11 @@ from jaxepi.cli.input_options import InputOptions
 from jaxepi.data import STREAMS, Counts, method_support, read
 from jaxepi.data.options import ReadOptions
 from jaxepi.inference import FitOptions
+from jaxepi.registry import METHODS
 from jaxepi.results.csv_tables import write_table
 
 INPUTS = Path(__file__).parent / "inputs"
-FROM_CASES = {"inar", "growth", "reproduction"}
+FROM_CASES = {"infections", "inar", "growth", "reproduction"}
 AWKWARD = pd.DataFrame(
     {
         "date": ["2021-03-01", "2021-03-03", "2021-03-04"] * 4,
@@ -125,6 +126,7 @@ def test_which_methods_the_columns_support(columns, supported):
 def test_support_agrees_with_what_the_models_accept(absent, size):
     counts = Counts.from_arrays({"all": {name: [size] * 30 for name in STREAMS if name != absent}})
     models = {
+        "infections": jaxepi.Infections(),
         "inar": jaxepi.HiddenINAR(),
         "nmixture": jaxepi.NMixture(),
         "delays": jaxepi.ReportingDelays(),
@@ -136,7 +138,8 @@ def test_support_agrees_with_what_the_models_accept(absent, size):
     assert support.pop("nowcast") is not None  # These counts have no report dates.
     for method, obstacle in support.items():
         with contextlib.nullcontext() if obstacle is None else pytest.raises(jaxepi.InputError):
-            jaxepi.AbstractModel.check(models[method], counts, FitOptions())
+            kind = jaxepi.Infections if METHODS[method].any_of else jaxepi.AbstractModel
+            kind.check(models[method], counts, FitOptions())
 
 
 @pytest.mark.slow

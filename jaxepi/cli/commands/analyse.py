@@ -13,6 +13,7 @@ from jaxepi.cli.fit_options import InferenceOptions, PaperOption
 from jaxepi.cli.groups import expand_groups
 from jaxepi.cli.input_options import InputOptions
 from jaxepi.cli.interrupts import interruptible
+from jaxepi.cli.methods.infections import OutsideEvidence
 from jaxepi.cli.resource_options import ResourceOptions
 from jaxepi.cli.running import (
     SOME_REGIONS_FAILED,
@@ -20,6 +21,7 @@ from jaxepi.cli.running import (
     exit_if_any_failed,
     fit_and_save,
 )
+from jaxepi.registry import METHODS
 
 if TYPE_CHECKING:
     from jaxepi.api.planning import Job
@@ -36,7 +38,7 @@ class Choices:
 
     methods: Annotated[
         str | None,
-        _option("Only these, of inar, nmixture, delays, growth, reproduction and hazard.", "A,B"),
+        _option(f"Only these, of {', '.join(METHODS)}.", "A,B"),
     ] = None
     generation_time: Annotated[
         str | None,
@@ -60,6 +62,7 @@ def register(app: typer.Typer) -> None:
 def analyse(
     source: InputOptions,
     choices: Choices,
+    outside: OutsideEvidence,
     inference: InferenceOptions,
     resources: ResourceOptions,
     output: OutputOptions,
@@ -81,7 +84,7 @@ def analyse(
         keywords = inference.keywords()
         options = FitOptions(evidence=tuple(keywords.pop("evidence")), **keywords)
         with on_own_device(Resources(**resources.keywords())):
-            plan = plan_analysis(counts, options, **asdict(choices))
+            plan = plan_analysis(counts, options, **asdict(choices), infections=outside.settings())
         run = describe_analysis(plan, counts) | {"command": shlex.join(["jaxepi", *sys.argv[1:]])}
         reserve_folder(output.out, run)
         note(f"Running {', '.join(plan.jobs)}. A first run compiles each, and takes longer.")

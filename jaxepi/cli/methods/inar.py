@@ -21,7 +21,7 @@ def _option(text: str, *names: str) -> Any:
 
 @dataclass(frozen=True)
 class Options:
-    """Missed cases, from one series of cases (hidden INAR)."""
+    """A lower bound on missed cases, from one series of cases (hidden INAR)."""
 
     paper: PaperOption = False
     arrivals: Annotated[

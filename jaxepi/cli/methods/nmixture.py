@@ -34,7 +34,7 @@ def _formula(text: str) -> Any:
 
 @dataclass(frozen=True)
 class Options:
-    """Under-reporting from cases, recoveries and deaths: the N-mixture model."""
+    """A lower bound on under-reporting, from cases, recoveries and deaths: the N-mixture model."""
 
     spread: Annotated[str, _formula('new cases per active case, such as "C(phase)"')] = "1"
     detection: Annotated[str, _formula('detection, such as "scale(tests)"')] = "1"

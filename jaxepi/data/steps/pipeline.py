@@ -49,7 +49,7 @@ def read_source(source: Any, options: ReadOptions) -> Reading:
     )
     long, rows, options = understand(table, options, notes)
     rows, timeline = on_timeline(rows, options, notes)
-    wanted = _wanted_regions(rows, options)
+    wanted, everywhere = _wanted_regions(rows, options), frozenset(rows.names)
     rows = _one_row_each(rows, wanted, long, options, notes)
     reports = None
     if rows.has_reports:
@@ -81,6 +81,7 @@ def read_source(source: Any, options: ReadOptions) -> Reading:
     notes += _doubtful_populations(series)
     notes = [note for note in notes if note.region is None or note.region in by_name]
     counts = Counts((by_name[n] for n in wanted if n in by_name), notes, source_name(source))
+    counts.unselected = everywhere.difference(counts)
     roles = {"date": long.dates, "report": long.reports, "region": long.regions, **long.streams}
     columns = {
         role: [n for n in names if n not in (CELLS, HEADERS)] for role, names in roles.items()

@@ -6,6 +6,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 from scipy.special import gammainc
 
+_TILE = 24
+
 WEEKDAY_CONTRASTS = np.array(
     [np.r_[np.ones(k), -k, np.zeros(6 - k)] / np.sqrt(k * (k + 1)) for k in range(1, 7)]
 )
@@ -38,15 +40,13 @@ def delayed(
     events: Float[np.ndarray, "day ..."], pmf: Float[np.ndarray, " lag"]
 ) -> Float[np.ndarray, "day ..."]:
     """The expected reports of `events`, in NumPy, at a cost in proportion to the days."""
-    reach, reports = len(pmf), np.empty(events.shape)
-    padded = np.concatenate([np.zeros((reach, *events.shape[1:])), events])
-    matrix = delay_matrix(pmf, 2 * reach, reach)
-    for first in range(0, len(events), reach):
-        window = padded[first : first + 2 * reach]
-        reports[first : first + reach] = np.tensordot(
-            matrix[: len(window) - reach, : len(window)], window, 1
-        )
-    return reports
+    reach, flat = len(pmf) - 1, events.reshape(len(events), -1)
+    matrix, reports = delay_matrix(pmf, reach + _TILE, _TILE), np.empty(flat.shape)
+    for first in range(0, len(events), _TILE):
+        tile, before = reports[first : first + _TILE], min(first, reach)
+        weights = matrix[: len(tile), reach - before : reach + len(tile)]
+        np.matmul(weights, flat[first - before : first + len(tile)], out=tile)
+    return reports.reshape(events.shape)
 
 
 def weekday_effects(contrasts: Float[ArrayLike, "... 6"]) -> Float[Array, "... 7"]:

@@ -11,6 +11,7 @@ Everything here is traced: call `fit_counts` inside a `@compiled` function for o
 Laplace draws are then `fit.mode[:, None] + fit.spread.deviations(normals)`.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -46,12 +47,14 @@ class Observed(NamedTuple):
         walk_group: for each innovation, which standard deviation it has, or `FIXED`.
         extra_dispersion: known, and added to a count's own. It is the squared coefficient of
             variation of an uncertain factor in the mean, such as the share reported so far.
+        volatility: a factor on each innovation's standard deviation.
     """
 
     counts: Float[ArrayLike, "... count"]
     noise_group: Int[ArrayLike, "... count"]
     walk_group: Int[ArrayLike, "... innovation"]
     extra_dispersion: Float[ArrayLike, "... count"] = 0.0
+    volatility: Float[ArrayLike, "... innovation"] = 1.0
 
 
 class Variances(NamedTuple):
@@ -67,6 +70,7 @@ class LatentFit(NamedTuple):
     Attributes:
         spread: its `deviations` turns standard normals into Laplace draws.
         leverage: of each count. Their sum is the effective number of parameters.
+        volatility: as `adapt` left it.
     """
 
     mode: Float[Any, " coefficient"]
@@ -76,6 +80,7 @@ class LatentFit(NamedTuple):
     leverage: Float[Any, "... count"]
     steps: Int[Any, ""]
     converged: Bool[Any, ""]
+    volatility: Any = 1.0
 
 
 def log_density(terms: Terms, observed: Observed, variances: Variances) -> Scalar:
@@ -94,6 +99,7 @@ def fit_counts(
     variances: Variances | None = None,
     max_steps: ArrayLike = 100,
     tolerance: float = 0.01,
+    adapt: Callable[[Array, Array], Array] | None = None,
 ) -> LatentFit:
     """Alternate Newton steps on the coefficients with scoring steps on the variances.
 
@@ -103,12 +109,14 @@ def fit_counts(
     Args:
         variances: where they start. By default, at the priors' medians.
         tolerance: it stops once the steps' squared length, in standard errors, is below this.
+        adapt: lets the smoothness vary along a curve. It returns the new `volatility`, from each
+            innovation's square over its walk's variance and the degrees of freedom in that square.
     """
     priors = dispersion_prior, walk_prior
 
     def advance(fit: LatentFit) -> LatentFit:
-        terms = structure.terms(fit.mode)
-        dispersion, scale = _by_row(terms, observed, fit.variances)
+        terms, current = structure.terms(fit.mode), observed._replace(volatility=fit.volatility)
+        dispersion, scale = _by_row(terms, current, fit.variances)
         score, weight = noise.score_and_weight(observed.counts, terms.log_mean, dispersion)
         newton = structure.newton(
             fit.mode,
@@ -121,11 +129,15 @@ def fit_counts(
             return jnp.sum(counts) - 0.5 * jnp.sum((at.innovations / scale) ** 2)
 
         mode, terms = _line_search(structure, objective, fit.mode, terms, newton)
-        updated, moved = _rescaled(terms, observed, fit.variances, newton.leverage, priors)
-        leverage = newton.leverage[..., : weight.shape[-1]]
+        updated, moved = _rescaled(terms, current, fit.variances, newton.leverage, priors)
+        leverage, own = jnp.split(newton.leverage, [weight.shape[-1]], axis=-1)
+        volatility = fit.volatility
+        if adapt is not None:
+            volatility = adapt((terms.innovations * volatility / scale) ** 2, 1 - own)
+            moved += jnp.max((1 - own) * jnp.log(volatility / fit.volatility) ** 2)
         done = newton.slope + moved < tolerance
         return LatentFit(
-            mode, updated, newton.spread, terms.log_mean, leverage, fit.steps + 1, done
+            mode, updated, newton.spread, terms.log_mean, leverage, fit.steps + 1, done, volatility
         )
 
     def unfinished(fit: LatentFit) -> Array:
@@ -133,21 +145,22 @@ def fit_counts(
 
     medians = variances or (prior.median for prior in priors)
     first = Variances(*(jnp.asarray(values, float) for values in medians))
-    blank = LatentFit(jnp.asarray(start), first, None, None, None, jnp.zeros((), int), None)
+    steps, volatility = jnp.zeros((), int), jnp.asarray(observed.volatility, float)
+    blank = LatentFit(jnp.asarray(start), first, None, None, None, steps, None, volatility)
     traced_once = jax.jit(advance)
 
     def bare(fit: LatentFit) -> LatentFit:
-        return blank._replace(mode=fit.mode, variances=fit.variances, steps=fit.steps)
+        return fit._replace(spread=None, log_mean=None, leverage=None, converged=None)
 
     zeros = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), traced_once.eval_shape(blank))
-    begun = zeros._replace(mode=blank.mode, variances=first)
+    begun = zeros._replace(mode=blank.mode, variances=first, volatility=volatility)
     return jax.lax.while_loop(unfinished, lambda fit: traced_once(bare(fit)), begun)
 
 
 def _by_row(terms: Terms, observed: Observed, variances: Variances) -> tuple[Array, Array]:
     """Each count's dispersion, and each innovation's standard deviation."""
     dispersion = variances.dispersion[observed.noise_group] + observed.extra_dispersion
-    scale = jnp.append(variances.walk, 1.0)[observed.walk_group]
+    scale = jnp.append(variances.walk, 1.0)[observed.walk_group] * observed.volatility
     return (
         jnp.broadcast_to(dispersion, terms.log_mean.shape),
         jnp.broadcast_to(scale, terms.innovations.shape),

@@ -102,7 +102,7 @@ class Chain(NamedTuple):
     shared: int
 
     def terms(self, coefficients: Coefficients) -> Terms:
-        return jax.vmap(self.link_terms)(self._windows(coefficients), self.links)
+        return jax.vmap(self.link_terms)(self.windows(coefficients), self.links)
 
     def newton(self, coefficients: Coefficients, weight: Rows, score: Rows) -> Newton:
         """Eliminate the blocks in order, as an information filter does, then smooth backwards."""
@@ -129,7 +129,7 @@ class Chain(NamedTuple):
             return (kept @ step, kept @ covariance @ kept.T), (step[:local], variance)
 
         nothing = jnp.zeros((rest, rest)), jnp.zeros(rest)
-        inputs = self._windows(coefficients), self.links, weight, score
+        inputs = self.windows(coefficients), self.links, weight, score
         (curvature, pull), factors = jax.lax.scan(eliminate, nothing, inputs)
         root = _inverse_root(curvature)
         own = pull @ root
@@ -141,7 +141,8 @@ class Chain(NamedTuple):
         )
         return Newton(step, slope, weight * variance, ChainSpread(root, *factors[1:3]))
 
-    def _windows(self, coefficients: Coefficients) -> Float[Array, "link window"]:
+    def windows(self, coefficients: Any) -> Float[Array, "link window"]:
+        """The coefficients that each link sees."""
         end = len(coefficients) - self.shared
         blocks = coefficients[:end].reshape(-1, self.local)
         shared = jnp.broadcast_to(coefficients[end:], (len(blocks) - 1, self.shared))

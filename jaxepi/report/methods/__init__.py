@@ -5,6 +5,7 @@
 - `OUTLINE`: its key figures and charts, or None for plain ones.
 - `finding(view)`: one region's answer in plain words, with its interval.
 - `draw(view)`: one region's figure.
+- `conclusions(result)`, optionally: sentences on all regions together, for the page and terminal.
 """
 
 import importlib

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxepi.report import drawing
+from jaxepi.report import bounds, drawing
 from jaxepi.report.outlines import ASCERTAINMENT, Measure, Outline, Trace, counts_panel, curve_panel
-from jaxepi.report.phrases import with_interval
+from jaxepi.report.phrases import number, share, with_interval
 from jaxepi.report.view import RegionView
 
 TITLE = "Missed cases"
@@ -19,8 +19,8 @@ ASSUMPTIONS = (
 OUTLINE = Outline(
     (
         ASCERTAINMENT,
-        Measure("true_total", "True cases"),
-        Measure("lethality", "Lethality", percent=True),
+        Measure("true_total", "True cases", bound="at least"),
+        Measure("lethality", "Lethality", percent=True, bound="at most"),
     ),
     (
         counts_panel("cases", Trace("series", "true_cases", "True cases")),
@@ -29,6 +29,7 @@ OUTLINE = Outline(
     captions={
         "totals": (
             "Totals over regions",
+            "Without outside evidence a total is a lower bound. "
             "A total that includes weak regions is itself weak. The regions judged ok need "
             "not be typical of the rest. Weak regions are taken to err together, and the "
             "others independently.",
@@ -41,18 +42,27 @@ OUTLINE = Outline(
     unshown=("mean_forecast",),
 )
 
+conclusions = bounds.warning
+
 
 def finding(view: RegionView) -> str:
     estimates = view.estimates
+    total, reported = estimates["true_total"], estimates["ascertainment"]
+    is_bound = bounds.is_bound(view.result, view.region)
+    at_most, traced = "at most " * is_bound, " that left a trace in the counts" * is_bound
     text = (
         f"{np.nansum(view.input.cases):,.0f} cases were reported out of an estimated "
-        f"{with_interval(estimates['true_total'])}. A case's chance of being reported, before "
-        f"knowing which periods fell short, is "
-        f"{with_interval(estimates['ascertainment'], percent=True)}."
+        f"{with_interval(total)}{traced}. Their chance of being reported, before knowing which "
+        f"periods fell short, is {with_interval(reported, percent=True)}."
     )
+    if is_bound:
+        text += (
+            f" These are bounds: at most {share(reported.estimate)} were reported, and there were "
+            f"at least {number(total.estimate)} cases."
+        )
     if "lethality" in estimates:
         text += (
-            f" Lethality is then {estimates['lethality'].estimate:.1%}, against "
+            f" Lethality is then {at_most}{estimates['lethality'].estimate:.1%}, against "
             f"{estimates['reported_lethality'].estimate:.1%} among reported cases."
         )
     return text
@@ -60,7 +70,8 @@ def finding(view: RegionView) -> str:
 
 def draw(view: RegionView) -> Figure:
     figure, (counts, shares) = drawing.panels(2)
-    drawing.draw_band(counts, view.series("true_cases"), drawing.BLUE, "True cases")
+    label = "True cases" + ", at least" * bounds.is_bound(view.result, view.region)
+    drawing.draw_band(counts, view.series("true_cases"), drawing.BLUE, label)
     path = view.series("most_likely_cases")
     counts.plot(path["date"], path["estimate"], ":", color=drawing.GREEN, label="Most likely path")
     drawing.draw_points(counts, view.series("reported"))

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from jaxepi.report import drawing
+from jaxepi.report import bounds, drawing
 from jaxepi.report.outlines import (
     ASCERTAINMENT,
     Measure,
@@ -22,6 +22,7 @@ from jaxepi.results import Estimate
 
 TITLE = "How many active cases were missed?"
 ASSUMPTIONS = (
+    "Cases that could never be detected leave no trace, so only outside evidence can reveal them.",
     "Unreported cases infect others and recover at the same rates as reported ones.",
     "Every reported case is followed until its recovery or death is reported.",
     "Each active case has the same chance of being reported, however long it has been ill.",
@@ -30,7 +31,9 @@ ASSUMPTIONS = (
 )
 OUTLINE = Outline(
     (
-        Measure("detection", "Chance of being reported, per {period}", percent=True),
+        Measure(
+            "detection", "Chance of being reported, per {period}", percent=True, bound="at most"
+        ),
         ASCERTAINMENT,
         Measure("spread", "New cases per active case and {period}"),
     ),
@@ -55,23 +58,28 @@ OUTLINE = Outline(
     unshown=("simulated_means",),
 )
 
+conclusions = bounds.warning
+
 
 def finding(view: RegionView) -> str:
     period, estimates = view.input.spacing.label, view.estimates
     average = "" if view.settings["detection"] == "1" else " at the average covariates"
+    is_bound = bounds.is_bound(view.result, view.region)
+    at_most, at_least = "at most " * is_bound, "at least " * is_bound
     sentences = [
         f"The chance that an unreported active case is reported, per {period}{average}, is "
-        f"{with_interval(estimates['detection'], percent=True)}."
+        f"{at_most}{with_interval(estimates['detection'], percent=True)}."
     ]
     if "ascertainment" in estimates:
         share = with_interval(estimates["ascertainment"], percent=True)
-        sentences.append(f"The share of cases that is ever reported is then {share}.")
+        sentences.append(f"The share of cases that is ever reported is then {at_most}{share}.")
     active, known = view.series("active_cases"), view.series("reported_active")
     if len(active):
         last = Estimate(*active[["estimate", "lower", "upper"]].iloc[-1])
         reported = number(known["estimate"].iloc[len(active) - 1])
         sentences.append(
-            f"Active cases at the last report were {with_interval(last)}, against {reported} known."
+            f"Active cases at the last report were {at_least}{with_interval(last)}, against "
+            f"{reported} known."
         )
     return " ".join(sentences)
 
