@@ -19,6 +19,7 @@ class Method:
         streams: the kinds of count that it cannot do without.
         report_dates: whether it needs to know when each count was reported.
         any_of: kinds of count of which it needs at least one.
+        fits_sums: whether it fits counts that cover several periods.
     """
 
     command: str
@@ -27,6 +28,7 @@ class Method:
     streams: tuple[str, ...]
     report_dates: bool = False
     any_of: tuple[str, ...] = ()
+    fits_sums: bool = False
 
     def model_class(self) -> Any:
         return getattr(importlib.import_module(f"jaxepi.{self.package}"), self.model)
@@ -38,7 +40,12 @@ METHODS = {
     method.command: method
     for method in (
         Method(
-            "infections", "Infections", "infections", (), any_of=("cases", "admissions", "deaths")
+            "infections",
+            "Infections",
+            "infections",
+            (),
+            any_of=("cases", "admissions", "deaths"),
+            fits_sums=True,
         ),
         Method("nowcast", "Nowcast", "nowcast", ("cases",), report_dates=True),
         Method("inar", "HiddenINAR", "inar", ("cases",)),

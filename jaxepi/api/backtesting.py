@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any, Literal
 
-from jaxepi.api.arguments import as_counts, as_evidence, check_evidence
+from jaxepi.api.arguments import as_evidence, check_evidence, counts_for
 from jaxepi.api.fitting import describe_run
 from jaxepi.batch import Resources, Task, run_tasks
 from jaxepi.batch.runner import on_own_device
@@ -61,7 +61,7 @@ def backtest(
         raise InputError(f"backtest needs a model first, such as jaxepi.Richards(), not {model!r}.")
     if not (model.can_forecast or model.can_nowcast):
         raise InputError(f"{type(model).__name__} does not forecast, so it has no backtest.")
-    counts = as_counts(counts)
+    counts = counts_for(model, counts)
     horizon = default_horizon(counts) if horizon is None else horizon
     check_whole("horizon", horizon, int(not model.can_nowcast), MAX_HORIZON)
     resources = Resources(device, vectorise, executor, workers, scheduler, timeout)

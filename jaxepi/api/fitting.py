@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
-from jaxepi.api.arguments import as_counts, as_evidence, check_evidence
+from jaxepi.api.arguments import as_evidence, check_evidence, counts_for
 from jaxepi.api.result import Result, load
 from jaxepi.batch import Resources, Task
 from jaxepi.batch.runner import on_own_device, run_cohorts
@@ -79,7 +79,7 @@ def fit(
     started = time.perf_counter()
     if not isinstance(model, AbstractModel):
         raise InputError(f"fit needs a model first, such as jaxepi.HiddenINAR(), not {model!r}.")
-    counts = as_counts(counts)
+    counts = counts_for(model, counts)
     evidence = as_evidence(evidence)
     options = FitOptions(method, seed, horizon, chains, warmup, samples, evidence)
     resources = Resources(device, vectorise, executor, workers, scheduler, timeout)
@@ -96,7 +96,7 @@ def fit(
             model = own
             model.check(counts, options)
         else:
-            joint = JointFit(model, counts, options, pool, pooled)
+            joint = JointFit(model, Counts(counts.parts), options, pool, pooled)
             model = joint.model
         run = describe_run(model, counts, options)
         if joint is not None:
@@ -119,6 +119,9 @@ def fit(
             cohorts = _separately(model, counts, options, resources, set(fits))
         else:
             cohorts = _one_by_one(joint.outcomes(resources, set(fits)))
+            if len(parts := {series.region for series in counts.parts}) < len(counts):
+                totals = _separately(model, counts, options, resources, parts | set(fits))
+                cohorts = _in_turn(cohorts, totals)
         rows: list[Rows] = []
         for regions, fitted in stack.enter_context(closing(cohorts)):
             rows += filter(None, [fitted.rows])
@@ -131,7 +134,9 @@ def fit(
 
         run["timings"] = {"fit_seconds": round(time.perf_counter() - started, 3)}
         across_regions = model.across_regions({region: fits[region] for region in counts}, counts)
-        across_regions |= joint.tables(fits) if joint else {}
+        across_regions |= (
+            joint.tables({s.region: fits[s.region] for s in counts.parts}) if joint else {}
+        )
     return Result(**vars(gather(fits, counts, run, across_regions, rows)), model=model)
 
 
@@ -148,6 +153,11 @@ def _separately(
     with closing(run_cohorts(tasks, resources, tabulate=True)) as cohorts:
         for positions, fitted in cohorts:
             yield [pending[position].region for position in positions], fitted
+
+
+def _in_turn(*sources: Generator[Any, None, None]) -> Generator[Any, None, None]:
+    for source in sources:
+        yield from source
 
 
 def _one_by_one(

@@ -93,6 +93,7 @@ def clean(
             result.lumps = [lump for lump in result.lumps if lump[0] > seen[0]]
     elif spans is not None:
         result.spans = spans[:length].copy()
+        result.counts[(result.spans > 1) & (not rules.sums)] = np.nan
     if masked:
         result.masked = [position for position in masked if position < len(reported)]
         for position in result.masked:

@@ -31,6 +31,14 @@ class History:
         own = self.counts[stream][self.offset : self.offset + len(counts)]
         return np.array_equal(own, counts, equal_nan=True)
 
+    def without_sums(self, spans: Mapping[str, np.ndarray]) -> "History":
+        """With the sums left unobserved, where `spans` are those of the series."""
+        counts = {stream: values.copy() for stream, values in self.counts.items()}
+        for stream in counts.keys() & spans.keys():
+            counts[stream][self.offset + np.flatnonzero(spans[stream] > 1)] = np.nan
+        rules = {stream: replace(one, sums=False) for stream, one in self.rules.items()}
+        return replace(self, counts=counts, rules=rules)
+
     def until(self, streams: list[str], length: int) -> tuple["History", dict[str, Cleaned]]:
         """Clean `streams` again, knowing only the first `length` periods of the series."""
         stop = self.offset + length

@@ -28,6 +28,7 @@ WARNING_KINDS = frozenset(
         "spike", "fractions", "looks_cumulative", "similar_regions", "mixed_spacing",
         "uneven_sums", "text_covariate", "undated", "early_reports", "subtotals",
         "copies", "padding", "partial_period", "uncounted_column", "error_cells", "population",
+        "sums_left_out",
     }
 )  # fmt: skip
 

@@ -59,7 +59,8 @@ class Series:
     def without_sums(self) -> "Series":
         """The series with every count that covers several periods left unobserved."""
         single = {s: np.where(n > 1, np.nan, self.counts[s]) for s, n in self.spans.items()}
-        return replace(self, counts={**self.counts, **single}, spans={})
+        history = self.history and self.history.without_sums(self.spans)
+        return replace(self, counts={**self.counts, **single}, spans={}, history=history)
 
     def window(self, start: int = 0, stop: int | None = None) -> "Series":
         """The periods `start` to `stop - 1`, by position. A sum that is cut is unobserved."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxepi.data.counts import Counts
+from jaxepi.data.single_periods import obstacle_of_sums
 from jaxepi.registry import METHODS, Method
 
 _FEWEST_PERIODS = 5
@@ -49,4 +50,4 @@ def _obstacle(method: Method, counts: Counts) -> str | None:
             return f"needs whole counts, and the {stream} hold fractions"
         if stream == streams[0] and not np.any(values > 0):
             return f"has nothing to fit: no count of {stream} is above zero"
-    return None
+    return None if method.fits_sums else obstacle_of_sums(counts, streams)

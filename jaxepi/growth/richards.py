@@ -249,15 +249,14 @@ class Richards(AbstractLikelihoodModel):
         return size if self.published else data.earlier - size * jnp.expm1(gaps - curve.gap)
 
     def _largest_size(self, series: Series) -> float:
-        if self.population is None:
+        if self.population is None and series.population is None:
             return np.inf
         return self._ceiling(series) * (paper.ATTACK_RATE if self.published else 1.0)
 
     def _ceiling(self, series: Series) -> float:
         so_far = _so_far(series)
-        if self.population is None:
+        if (size := self.population or series.population) is None:
             return max(_EVERYBODY, 100 * so_far)
-        size = self.population
         if isinstance(size, str):
             column = series.covariates[size]
             if column.dtype.kind not in "fiu" or not np.isfinite(column).any():

@@ -11,6 +11,7 @@ from jaxepi.results.records import as_table
 
 def summed(fits: Mapping[str, RegionFit], counts: Counts) -> dict[str, Table]:
     """`totals.csv`: a row for all fitted regions, and one for the `ok` ones."""
+    fits = {series.region: fits[series.region] for series in counts.parts}
     groups = {
         "fitted": [region for region, fit in fits.items() if not fit.stopped],
         "ok": [region for region, fit in fits.items() if fit.status == "ok"],

@@ -74,6 +74,7 @@ class Infections(AbstractModel):
     streams: ClassVar[tuple[str, ...]] = ()
     headlines: ClassVar[tuple[str, ...]] = ("true_total", "ascertainment", "reproduction_number")
     cohort_size: ClassVar[int] = 32
+    fits_sums: ClassVar[bool] = True
 
     def __init__(
         self,

@@ -30,6 +30,7 @@ class AbstractModel(eqx.Module):
         streams: the kinds of count that it cannot do without.
         headlines: the estimates that answer its question. The verdict is about them.
         whole_counts: whether it refuses fractions.
+        fits_sums: whether it fits counts that cover several periods (`Series.spans`).
         formula_fields: the fields that hold formulas. Formulas run Python, so a saved result
             never supplies them.
         cohort_size: the most regions in a cohort on one CPU core. Results are saved and shown
@@ -41,6 +42,7 @@ class AbstractModel(eqx.Module):
     streams: ClassVar[tuple[str, ...]] = ("cases",)
     headlines: ClassVar[tuple[str, ...]] = ()
     whole_counts: ClassVar[bool] = True
+    fits_sums: ClassVar[bool] = False
     formula_fields: ClassVar[tuple[str, ...]] = ()
     cohort_size: ClassVar[int] = 256
     joint: ClassVar[bool] = False

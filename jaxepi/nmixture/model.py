@@ -288,8 +288,11 @@ class NMixture(AbstractLikelihoodModel):
             fit, self.likelihood, part, len(series) - len(part), options
         )
         checks.add_checks(fit, self.likelihood, options.seed)
-        notes.add_notes(fit, self.likelihood, part, 0 if self.population else options.horizon)
+        notes.add_notes(fit, self.likelihood, part, 0 if self._cap(series) else options.horizon)
         return outcome
+
+    def _cap(self, series: Series) -> int | None:
+        return self.population or (int(series.population) if series.population else None)
 
     def forecast(
         self, series: Series, state: Mapping[str, np.ndarray], horizon: int, seed: int
@@ -300,7 +303,7 @@ class NMixture(AbstractLikelihoodModel):
         layout, stop = pose(model, data).layout, len(part) + horizon
         rates = regression.rates(layout.constrain(state["last_draws"]), self.terms(part, stop), np)
         paths = forecasting.future_paths(
-            rates, state["last_active"], data.books, stop, model.likelihood, self.population, seed
+            rates, state["last_active"], data.books, stop, model.likelihood, self._cap(series), seed
         )
         return forecasting.forecast_quantiles(paths, horizon)
 

@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.data import STREAMS, Counts, InputError, Repair, Series, Spacing
+from jaxepi.data.counts import span_column
+from jaxepi.data.series import population_in
 from jaxepi.results.csv_tables import read_table
 from jaxepi.results.posterior import read_posterior, write_posterior
 from jaxepi.results.replacement import MANIFEST, finish_replacement
@@ -30,6 +32,7 @@ def describe_input(counts: Counts) -> dict[str, Any]:
             "source": counts.source,
             "digest": counts.digest,
             "spacing": asdict(counts.spacing),
+            "total_regions": [region for region, series in counts.items() if series.is_total],
             "earlier_totals": {
                 region: {stream: float(total) for stream, total in series.earlier_totals.items()}
                 for region, series in counts.items()
@@ -125,6 +128,7 @@ def _counts(rows: pd.DataFrame, run: dict[str, Any]) -> Counts:
     columns = {str(name): rows[name].to_numpy() for name in rows.columns.drop("region")}
     dates = columns.pop("date").astype(np.int64 if spacing.unit == "period" else "datetime64[D]")
     positions = rows.groupby("region", sort=False).indices
+    spans = {s: columns.pop(span_column(s)) for s in STREAMS if span_column(s) in columns}
     series = (
         Series(
             region,
@@ -133,6 +137,9 @@ def _counts(rows: pd.DataFrame, run: dict[str, Any]) -> Counts:
             {k: v[positions[region]] for k, v in columns.items() if k in STREAMS},
             {k: v[positions[region]] for k, v in columns.items() if k not in STREAMS},
             run["input"]["earlier_totals"].get(region, {}),
+            population=population_in({k: v[positions[region]] for k, v in columns.items()}),
+            spans={k: own for k, v in spans.items() if (own := v[positions[region]]).max() > 1},
+            is_total=region in run["input"].get("total_regions", ()),
         )
         for region in rows["region"].unique()
     )

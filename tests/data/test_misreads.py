@@ -195,6 +195,12 @@ def test_rows_that_cannot_be_added_name_their_column(column, levels, cause):
         read(frame, duplicates="sum")
 
 
+def test_a_kind_of_count_is_one_however_it_is_spelled():
+    frame = pd.read_csv(INPUTS / "indicator_rows.csv")
+    frame.loc[[0, 2], "indicator"] = ["CASES", "cases."]
+    assert read(frame).total() == 173
+
+
 def test_copied_rows_are_not_advised_to_be_added():
     with pytest.raises(InputError, match="some are copies"):
         read(pd.concat([table(cases=NEW)] * 2))

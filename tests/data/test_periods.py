@@ -54,6 +54,7 @@ def test_a_season_that_is_called_a_year_is_refused():
         ("date;cases\n30.12.;4\n31.12.;2\n01.01.;5", {"year": 2020}, ("2020-12-30", "day")),
         ("region;Mar 1;Mar 2;Mar 3\nall;4;2;5", {"year": 2021}, ("2021-03-01", "day")),
         ("year;date;cases\n2020;Dec 31;4\n2021;Jan 1;2\n2021;Jan 2;5", {}, ("2020-12-31", "day")),
+        ("year;week;cases\n2021.0;9.0;4\n2021.0;10.0;2\n2021.0;11.0;5", {}, ("2021-03-01", "week")),
         ("month;cases\n11;4\n12;2\n1;5", {"year": 2020}, ("2020-11-01", "month")),
         ("season;month;cases\n20/21;Nov;4\n20/21;Dec;2\n20/21;Jan;5", {}, ("2020-11-01", "month")),
         ("año;mes;casos\n2021;marzo;4\n2021;abril;2\n2021;mayo;5", {}, ("2021-03-01", "month")),

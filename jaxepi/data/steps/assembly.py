@@ -41,7 +41,7 @@ def assemble(
             options.missing,
             options.revisions,
             options.spikes,
-            options.sums is not False,
+            options.sums is not False or stream in grid.spans,
         )
         for stream in reported
     }

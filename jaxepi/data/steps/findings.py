@@ -65,7 +65,8 @@ def describe(
             end,
             f"took {counted(sums.size, 'report')} of {stream} as the sum since the report before, "
             f"such as {cleaned.counts[end]:,.10g} for the {length} periods to {dates[end]}. "
-            "--missing spread shares such sums out, and --no-sums turns this off.",
+            "A method that cannot fit sums leaves them out: give it --aggregate week or --missing "
+            "spread. --no-sums turns this off.",
         )
     if (gaps := unobserved.nonzero()[0]).size:
         advice = "If they mean zero, give --missing zero."

@@ -14,7 +14,7 @@ from jaxepi.data.headers import are_measures, never_counts, says_indicator
 from jaxepi.data.notes import Repair, named, quoted
 from jaxepi.data.options import ReadOptions, split_names
 from jaxepi.data.tables.table import Column, Table
-from jaxepi.data.vocabulary import role_of, says_any_count, streams_in
+from jaxepi.data.vocabulary import role_of, says_any_count, streams_in, words_of
 
 _MOST_KINDS = 60
 
@@ -55,12 +55,13 @@ def with_a_column_for_each_kind(
     if len(values) != 1 or named_by_option or options.line_list:
         return table
     cells = table.columns[values[0]]
-    kind = row_keys(table, [indicator])
+    spellings = [" ".join(words_of(text)) or text for text in kinds.values.to_pylist()]
+    kind = pd.factorize(pd.factorize(np.array(spellings, object))[0][kinds.codes])[0]
     levels = [kinds.cell(row) for row in np.unique(kind, return_index=True)[1]]
     others = [name for name in table.columns if name not in (indicator, values[0])]
     if any(level in others for level in levels):
         return table
-    keys = [name for name in others if _is_key(table, name, indicator, len(levels), options)]
+    keys = [name for name in others if _is_key(table, name, indicator, len(spellings), options)]
     key = row_keys(table, keys)
     repeat = pd.Series(key).groupby(key * len(levels) + kind).cumcount().to_numpy()
     key = pd.factorize(key * (repeat.max() + 1) + repeat)[0]
@@ -98,5 +99,5 @@ def _is_key(table: Table, name: str, indicator: str, kinds: int, options: ReadOp
     kind = column.kind
     if kind != "text":
         return kind == "date"
-    follows_kind = len(column.values) > 1 and distinct_rows(table, [name, indicator]) == kinds
+    follows_kind = len(column.values) > 1 and distinct_rows(table, [name, indicator]) <= kinds
     return not follows_kind and len(column.values) < len(table) and not column.blank_values().any()

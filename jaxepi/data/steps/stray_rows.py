@@ -51,6 +51,7 @@ def _joined(parts: list[Column]) -> Column:
         pc.replace_substring_regex(part.values, f"(?i)^{WEEK_WORD}[-. ]?([0-9])", r"\1")
         for part in parts
     ]
+    texts = [pc.replace_substring_regex(text, r"^([0-9]+)[.,]0+$", r"\1") for text in texts]
     is_week = len(parts) == 2 and role_of(parts[1].name) != "month"
     if not is_week:
         texts[1] = pa.array([month_number(text) for text in texts[1].to_pylist()], pa.string())
