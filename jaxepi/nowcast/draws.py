@@ -36,6 +36,10 @@ def final_counts(fitted: Fitted, periods: slice, draws: int, seed: int) -> Draws
     everywhere = _mirrored(np.random.default_rng(seed), draws, factors)
     common = completion.correlation
     normals[:, smooth:] = common**0.5 * everywhere + (1 - common) ** 0.5 * normals[:, smooth:]
+    # The curve's variances are estimates, which makes its errors Student's.
+    freedom = max((np.isfinite(window.counts).sum() - 10) / 2.5, 4.0)
+    inflation = freedom / generator.chisquare(freedom, (draws, 1))
+    normals[:, :smooth] *= np.sqrt(inflation)
     coefficients = incidence.mode + normals @ incidence.root.T
 
     position = np.arange(len(series))[periods]
@@ -54,7 +58,7 @@ def final_counts(fitted: Fitted, periods: slice, draws: int, seed: int) -> Draws
         (completion.arrived[periods] * observed, np.where(observed, completion.kept[periods], 1)),
         coefficients[:, smooth:] @ completion.loadings[periods].T,
         completion.scatter**2,
-        float(incidence.dispersion),
+        incidence.dispersion * inflation,
     )
     return np.where(observed | on_curve, drawn, np.nan)
 
@@ -66,7 +70,7 @@ def _given_counts(
     shares: tuple[np.ndarray, np.ndarray],
     errors: Draws,
     scatter: float,
-    dispersion: float,
+    dispersion: Float[np.ndarray, "draw 1"],
 ) -> Draws:
     """Update each period's own error and own rate by its count, then draw what is to come.
 
