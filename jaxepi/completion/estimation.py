@@ -8,7 +8,14 @@ from jaxtyping import Float
 
 from jaxepi.completion import rates as rate
 from jaxepi.completion.frame import Frame, ages, frame_for, in_whole_periods
-from jaxepi.completion.revisions import Errors, Spread, block_loadings, past_errors, spread_of
+from jaxepi.completion.revisions import (
+    BLOCKS,
+    Errors,
+    Spread,
+    block_loadings,
+    past_errors,
+    spread_of,
+)
 from jaxepi.completion.shares import Completion
 from jaxepi.completion.tail import Tail, fit_tail
 from jaxepi.completion.tallies import Tally, tally
@@ -100,6 +107,8 @@ def _completion(
         kept=kept[weekday, lag],
         loadings=loadings[lag],
         scatter=float(spread.scatter[region]),
+        unrevised=spread.unrevised[region, np.searchsorted(BLOCKS, lag, "right") - 1]
+        * (age >= silence),
         correlation=spread.correlation,
         by_delay=(arrived / kept).mean(0),
         delay_loadings=loadings,

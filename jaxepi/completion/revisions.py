@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import logsumexp, softmax
+from scipy.special import i0e, logsumexp, softmax
 
 from jaxepi.completion.frame import Frame
 from jaxepi.completion.tallies import Tally
@@ -19,6 +19,7 @@ BLOCKS = np.array([0, 1, 3, 7, 14, 28])
 _BETWEEN_REGIONS = 0.4
 _NEIGHBOUR_WEIGHT, _NEIGHBOUR_CORRELATION = 0.25, 0.6
 _HALF_LIFE_IN_ORIGINS = 16
+_MOST_UNREVISED = 0.9
 _MATURE = 0.4
 """An estimate is checked once this share of what it expected has had time to arrive."""
 _SCALES = np.geomspace(0.01, 1.5, 16)
@@ -36,6 +37,7 @@ class Errors(NamedTuple):
         squares: the sum of each period's squared size.
         mature: whether enough of what was expected has had time to arrive.
         scatter: the log-likelihood of each scale for the scatter within blocks.
+        standing: how many more counts than by chance were never revised, and of how many.
     """
 
     missed: Float[np.ndarray, "region origin block"]
@@ -43,6 +45,7 @@ class Errors(NamedTuple):
     squares: Float[np.ndarray, "region origin block"]
     mature: Float[np.ndarray, "region origin block"]
     scatter: Float[np.ndarray, "region scale"]
+    standing: Float[np.ndarray, "region 2 block"]
 
 
 class Spread(NamedTuple):
@@ -50,6 +53,7 @@ class Spread(NamedTuple):
 
     Attributes:
         common, scatter: standard deviations of the log odds.
+        unrevised: the chance that a count stands for good. Some agencies revise seldom, and much.
         checks: how many past estimates could be checked.
         coverage: the share of them inside 95% limits that were set from earlier origins alone.
         surprise: the latest estimates' mean error at short lags, in standard deviations.
@@ -58,6 +62,7 @@ class Spread(NamedTuple):
 
     common: Float[np.ndarray, "region block"]
     scatter: Float[np.ndarray, " region"]
+    unrevised: Float[np.ndarray, "region block"]
     checks: Float[np.ndarray, " region"]
     coverage: Float[np.ndarray, " region"]
     surprise: Float[np.ndarray, " region"]
@@ -108,7 +113,14 @@ def past_errors(
     newest, spread = (values[..., 0, None, None] for values in (missed, size + 1e-9))
     scores = _log_likelihood(newest, spread + spread**2 * both)
     scatter += logsumexp(np.einsum("ro,rosc->rsc", mature[..., 0], scores) + _COMMON_PRIOR, axis=-1)
-    return Errors(sums[0], sums[1], sums[2], mature.astype(float), scatter)
+
+    added, removed = expected * (1 - arrived), expected * (1 - kept)
+    root = 2 * np.sqrt(added * removed)
+    by_chance = i0e(root) * np.exp(root - added - removed)  # Skellam's probability of no change.
+    telling = (1 - by_chance) * seen
+    excess = (tallies.then == tallies.since) - by_chance
+    standing = [(by_block(telling * x) * mature).sum(1) for x in (excess, telling)]
+    return Errors(sums[0], sums[1], sums[2], mature.astype(float), scatter, np.stack(standing, 1))
 
 
 def spread_of(errors: Errors, parts: np.ndarray, frame: Frame) -> Spread:
@@ -137,10 +149,15 @@ def spread_of(errors: Errors, parts: np.ndarray, frame: Frame) -> Spread:
     weights = errors.mature * latest * (BLOCKS < 7)
     surprise = (z * weights).sum((1, 2)) / np.maximum(weights.sum((1, 2)), 1)
 
+    stood, tried = np.moveaxis(errors.standing @ neighbours, 1, 0)
+    usual = stood[parts].sum(0) / (tried[parts].sum(0) + 1)
+    unrevised = np.clip((stood + usual) / (tried + 1), 0, _MOST_UNREVISED)
+
     sized = errors.size * np.sqrt(np.expm1(common[:, :1] ** 2))
     return Spread(
         common[:, 0],
         scatter,
+        unrevised,
         checks,
         coverage,
         surprise,

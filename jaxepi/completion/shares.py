@@ -16,6 +16,7 @@ class Completion:
         loadings: the error in the log odds of both, as a sum of standard normal factors that
             all periods share.
         scatter: the standard deviation of each period's own further error in the log odds.
+        unrevised: the chance that a count is never revised, beyond what its size explains.
         correlation: that of each factor between two regions.
         by_delay: the share of a new period's final count that is reported by each delay, up
             to the longest. `delay_loadings` is its error, like `loadings`.
@@ -28,6 +29,7 @@ class Completion:
     kept: Float[np.ndarray, " period"]
     loadings: Float[np.ndarray, "period factor"]
     scatter: float
+    unrevised: Float[np.ndarray, " period"]
     correlation: float
     by_delay: Float[np.ndarray, " delay"]
     delay_loadings: Float[np.ndarray, "delay factor"]

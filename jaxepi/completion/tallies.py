@@ -70,6 +70,12 @@ def _by_column(triangle: Triangle, columns: int, width: int) -> Float[np.ndarray
     age = ages(recent, recent.dates[:1])[0]
     longest = int(min(width - 1, age))
     counts = np.maximum(np.cumsum(recent.up_to(longest), axis=1), 0)
+    if recent.parts:
+        # A period that a snapshot does not show yet is unknown, and not zero.
+        shown = recent.changes.take((recent.changes.unknown < 0) & (recent.changes.period >= 0))
+        first = np.zeros(len(recent), int)
+        np.maximum.at(first, shown.period, age - ages(recent, shown.day) - shown.period)
+        counts[np.arange(longest + 1) < first[:, None]] = np.nan
     # Counts stay as they are beyond the reach, where past origins still need them.
     delays = np.arange(min(width + columns, age + 1))
     period = (age - columns + 1 + np.arange(columns))[:, None] - delays
@@ -84,7 +90,8 @@ def _fill_closures(
     """Share what came after each closure among its periods, in place. Returns the columns to use.
 
     The delay is then that of an agency that never closes, and a closure only makes the latest
-    periods younger. An unusually long closure, such as the end of a season, is left out.
+    periods younger. Events within a closure count only from its end. An unusually long closure,
+    such as the end of a season, is left out.
     """
     informative = np.zeros(len(known), bool)
     gaps = np.diff(reports)
@@ -100,7 +107,7 @@ def _fill_closures(
     opened, shut = reports[following, None], reports[following - 1, None]
     low = np.maximum(delay - (filled[:, None] - shut), -1)
     high = np.minimum(delay + (opened - filled[:, None]), delay[-1])
-    start, end = np.where(low < 0, 0.0, known[shut, low]), known[opened, high]
+    start, end = np.where(low < 0, np.nan, known[shut, low]), known[opened, high]
     fraction = (progress[delay + 1] - progress[low + 1]) / (progress[high + 1] - progress[low + 1])
     known[filled] = start + fraction * (end - start)
     return informative

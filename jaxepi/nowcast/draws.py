@@ -60,6 +60,11 @@ def final_counts(fitted: Fitted, periods: slice, draws: int, seed: int) -> Draws
         completion.scatter**2,
         incidence.dispersion * inflation,
     )
+    # Revisions that come seldom are the larger when they do.
+    unrevised = completion.unrevised[periods] * observed
+    revised = generator.random((draws, 1)) >= unrevised
+    so_far = np.nan_to_num(counts[periods])
+    drawn = np.maximum(so_far + np.round(revised * (drawn - so_far) / (1 - unrevised)), 0)
     return np.where(observed | on_curve, drawn, np.nan)
 
 
