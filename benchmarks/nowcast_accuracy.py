@@ -10,7 +10,7 @@ from jaxepi.nowcast import simulate_reports
 from jaxepi.results import QUANTILE_LEVELS
 
 SALMONELLA = ROOT / "examples" / "data" / "salmonella_reports.csv"
-WEEKS_BACK, DAYS_BACK, REGIONS, SEED = 4, 13, 200, 2025
+WEEKS_BACK, DAYS_BACK, REGIONS, SEED = 4, 13, 200, 2026
 SPANS = {"later weeks": ("2012-07-02", "2013-10-14"), "tuning weeks": ("2011-07-04", "2012-06-25")}
 SIMULATIONS = {
     "A wave": {},
@@ -34,6 +34,7 @@ def salmonella(record):
     rows = pd.read_csv(SALMONELLA, names=["date", "report", "count"], header=0, parse_dates=[0, 1])
     first, levels = rows["date"].min(), np.array(QUANTILE_LEVELS)
     known = peers.running_counts(rows, first, 7)
+    covered = []
     for name, (start, end) in SPANS.items():
         scores = jaxepi.backtest(jaxepi.Nowcast(), counts, origins=f"{start}..{end}").scores
         origins = (pd.date_range(start, end, freq="7D") - first).days.to_numpy() // 7
@@ -46,6 +47,8 @@ def salmonella(record):
         record.add(f"{label}: chain ladder's WIS", both[1])
         record.add(f"{label}: jaxepi's WIS", both[0], "lower at each lag", np.all(ours < theirs))
         calibrated(record, f"{label}: coverage", scores["coverage_95"].mean())
+        covered += scores["coverage_95"].tolist()
+    calibrated(record, "Salmonella, all those weeks: coverage", np.mean(covered))
 
 
 def simulation(record, name, settings):
@@ -78,6 +81,12 @@ def run():
     salmonella(record)
     for name, settings in SIMULATIONS.items():
         simulation(record, name, settings)
+    record.remarks.append(
+        "The curve's Student errors were added after the later weeks had once been scored, at a "
+        "coverage of 88.2%. Their misses cluster around Christmas 2012 and at sudden turns. In the "
+        "simulations, whole-number limits cover more than their share of small counts, and the "
+        "spread is set by past nowcasts that had less history than the present one."
+    )
     return record
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
+_NEIGHBOURS = 7
+
 
 @dataclass(frozen=True, eq=False)
 class Completion:
@@ -64,6 +66,18 @@ class Completion:
     def log_sd(self) -> Float[np.ndarray, " period"]:
         """The standard deviation of the log share, without the chance in a count of cases."""
         return self.leverage * np.sqrt((self.loadings**2).sum(1) + self.scatter**2)
+
+    @property
+    def independent_log_sd(self) -> Float[np.ndarray, " period"]:
+        """`log_sd` for a model that takes periods to err independently.
+
+        It is widened until a sum over neighbouring periods has the variance that it should.
+        """
+        common, variance = self.leverage[:, None] * self.loadings, self.log_sd**2
+        for step in range(1, min(_NEIGHBOURS, self.incomplete)):
+            shared = (common[step:] * common[:-step]).sum(1) * (1 - step / _NEIGHBOURS)
+            variance += np.pad(shared, (step, 0)) + np.pad(shared, (0, step))
+        return np.sqrt(variance)
 
     def draw(self, generator: np.random.Generator, draws: int) -> Float[np.ndarray, "draw period"]:
         """Joint draws of `share`."""

@@ -12,6 +12,7 @@ CHECKED_LAGS = 56
 """How many periods before each origin are compared with what they came to."""
 
 _LONGEST_CLOSURE = 8
+_SMALL_REPORT = 10
 
 
 class Tally(NamedTuple):
@@ -61,7 +62,23 @@ def tally(triangle: Triangle, frame: Frame) -> Tally:
     starts = frame.edges[:-1][frame.edges[:-1] < known.shape[1]] - 1
     if starts.size and columns > 1:
         moves[:, 1:, : len(starts)] = np.add.reduceat(cells, starts, axis=-1)
+    _temper_restatements(moves, frame, int(np.median(np.diff(reports))) if last > reports[0] else 1)
     return Tally(moves, then, since, np.asarray(columns - 1 - last))
+
+
+def _temper_restatements(moves: Float[np.ndarray, "3 column band"], frame: Frame, gap: int) -> None:
+    """Cut a report, in place, to three times the rate of the third largest at similar delays.
+
+    One restatement of the whole past would otherwise be expected again at every delay. What
+    recurs is kept, and the past errors that set the spread keep all of it.
+    """
+    group = np.searchsorted([4, 16], frame.edges[:-1], "right")
+    sums = moves @ (group[:, None] == np.arange(3))
+    moved, stake, rank = sums[:2], sums[2], 2 * gap + 1
+    if frame.columns > rank:
+        usual = np.sort(moved / np.maximum(stake, 1), axis=1)[:, -rank, None]
+        kept = np.minimum((3 * usual * stake + _SMALL_REPORT) / np.maximum(moved, 1), 1)
+        moves[:2] *= np.where((stake > 0).sum(0) >= rank + 2, kept, 1)[..., group]
 
 
 def _by_column(triangle: Triangle, columns: int, width: int) -> Float[np.ndarray, "column delay"]:

@@ -5,14 +5,15 @@ So the counts are fitted first, as an anchor curve and the ratios between stream
 """
 
 import functools
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxepi.completion import Completion
 from jaxepi.data import Series
 from jaxepi.infections.assumptions import Assumptions
 from jaxepi.infections.layout import (
@@ -81,6 +82,7 @@ class Region:
     timeline: Timeline
     problem: Problem
     fit: LatentFit
+    late: Mapping[str, Completion] = field(default_factory=dict)
 
     @property
     def layout(self) -> Layout:

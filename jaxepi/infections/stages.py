@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxepi.completion import complete
 from jaxepi.data import Series
 from jaxepi.infections import findings, forecasting, laplace, summaries, verdicts
 from jaxepi.infections.assumptions import RATE_OF, Z_95, Assumptions
@@ -49,7 +50,7 @@ def fit_counts(pools: Sequence[Sequence[Series]], assumptions: Assumptions) -> l
     posed = []
     for pool in pools:
         layout, epoch = Layout.of(pool, assumptions), min(map(first_day, pool))
-        posed += [pose(series, layout, epoch, assumptions) for series in pool]
+        posed += [_posed(series, layout, epoch, assumptions) for series in pool]
     alone, fitted = iter(fit_regions(posed)), []
     for pool in pools:
         regions = _finite([next(alone) for _ in pool])
@@ -57,6 +58,15 @@ def fit_counts(pools: Sequence[Sequence[Series]], assumptions: Assumptions) -> l
             regions = _finite(fit_regions(sharing_course(regions)))
         fitted.append(regions)
     return fitted
+
+
+def _posed(series: Series, layout: Layout, epoch: int, assumptions: Assumptions) -> Region:
+    """With report dates, each count is of the share reported so far, and none of a share of 0."""
+    late = {name: found for name in layout.streams if (found := complete([series], name)[0])}
+    counts = {name: np.where(late[name].share > 0, series.counts[name], np.nan) for name in late}
+    series = replace(series, counts={**series.counts, **counts}) if late else series
+    completeness = {name: (one.share, one.independent_log_sd) for name, one in late.items()}
+    return replace(pose(series, layout, epoch, assumptions, completeness), late=late)
 
 
 def _obstacle(series: Series, assumptions: Assumptions) -> Finding | None:

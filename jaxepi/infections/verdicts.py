@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxepi.completion.allowance import findings_for
 from jaxepi.infections import findings
 from jaxepi.infections.assumptions import DELAY_OF, RATE_OF, STREAMS, Assumptions, flag
 from jaxepi.infections.curves import Region
@@ -59,6 +60,8 @@ def judge(
     counts = sum(np.nansum(region.series.counts[stream]) for stream in region.layout.streams)
     if counts < _FEWEST_COUNTS:
         found.append(findings.FEW_COUNTS(total=counts))
+    for completion in list(region.late.values())[:1]:
+        found += findings_for(region.series, completion)
     if not region.fit.converged:
         found.append(findings.UNSETTLED(steps=int(region.fit.steps)))
     return found
@@ -146,6 +149,7 @@ def _misfits(region: Region, series: Mapping[str, Band]) -> Iterator[Finding]:
         counts, stops = region.series.counts[stream], np.arange(len(bins)) + 1
         running = np.append(0.0, np.cumsum(series[f"fitted_{stream}"].estimate))
         fitted, seen = running[stops] - running[stops - region.series.spans_of(stream)], counts >= 0
+        fitted = fitted * region.late[stream].share if stream in region.late else fitted
         observed, expected = (np.bincount(bins[seen], one[seen]) for one in (counts, fitted))
         gaps = np.abs(observed - expected)
         if np.maximum(gaps - 2 * np.sqrt(expected), 0).sum() > _LARGEST_MISS * max(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxepi.completion import Completion
 from jaxepi.data import Series
@@ -22,11 +22,11 @@ WINDOW = 56
 """The curve covers at most this many of the last periods."""
 
 _DAILY, _OTHER = (WINDOW, 3.5, 0.95), (25, 1.5, 0.6)
-"""The periods on the curve, those between knots, and the `persistence` of growth."""
+"""The periods on the curve, those between knots, and the share of growth left a knot later."""
 _KNOTS = 19
 _DISPERSION = LogNormal([0.02], [1.5])
 _BENDS_AND_WEEKDAYS = LogNormal([0.06, 0.2], [1.0, 1.0])
-_LEVEL_SD, _GROWTH_SD = 2.0, 0.5
+_LEVEL_SD, _GROWTH_SD, _OPENING_GROWTH_SD = 2.0, 0.5, 2.0
 
 
 class Window(NamedTuple):
@@ -37,7 +37,7 @@ class Window(NamedTuple):
         curve: the rows of the log of each final count's mean, less `level`.
         errors: the rows of the log share's errors.
         scatter: the variance of each log share's own error.
-        persistence: the share of the growth rate that is left one knot later.
+        prior, groups: the rows of the knots' innovations, and the walk group of each.
     """
 
     counts: Float[Any, " period"]
@@ -46,7 +46,8 @@ class Window(NamedTuple):
     errors: Float[Any, "period factor"]
     scatter: Float[Any, " period"]
     level: Float[Any, ""]
-    persistence: Float[Any, ""]
+    prior: Float[Any, "innovation knot"]
+    groups: Int[Any, " innovation"]
 
 
 class Incidence(NamedTuple):
@@ -84,22 +85,34 @@ def window_of(series: Series, counts: np.ndarray, completion: Completion) -> Win
         last(completion.leverage[:, None] * completion.loadings),
         last(completion.leverage * completion.scatter) ** 2,
         np.log((np.nan_to_num(counts) @ recent + 0.5) / (share @ recent + 0.1)),
-        np.asarray(persistence),
+        *_prior(int(np.argmax(basis[0] > 0)), persistence),
     )
+
+
+def _prior(first: int, persistence: float) -> tuple[np.ndarray, np.ndarray]:
+    """The knots' innovations and their walk groups. Knots before `first` are padding."""
+    knots = np.eye(_KNOTS)
+    padding = np.arange(_KNOTS - 2) < first
+    bends = growth_innovations(knots, persistence=persistence).T
+    ends = [
+        knots[-3] / _LEVEL_SD,
+        (knots[-2] - knots[-3]) / _GROWTH_SD,
+        (knots[first + 1] - knots[first]) / _OPENING_GROWTH_SD,
+    ]
+    rows = np.vstack([np.where(padding[:, None], knots[:-2], bends), *ends])
+    return rows, np.append(np.where(padding, FIXED, 0), [FIXED] * len(ends))
 
 
 @compiled
 def fit_incidence(window: Window) -> Incidence:
     design = jnp.concatenate([window.curve, window.errors], axis=1)
-    size = design.shape[1]
-    knots = np.eye(size)[:, :_KNOTS]
-    bends = growth_innovations(jnp.asarray(knots), persistence=window.persistence).T
-    ends = [knots[:, -3] / _LEVEL_SD, (knots[:, -2] - knots[:, -3]) / _GROWTH_SD]
-    prior = jnp.concatenate([bends, np.vstack([*ends, np.eye(size)[_KNOTS:]])])
-    lengths = len(bends), len(ends), len(WEEKDAY_CONTRASTS), window.errors.shape[1]
-    groups = np.repeat([0, FIXED, 1, FIXED], lengths)
+    others = np.repeat([1, FIXED], [len(WEEKDAY_CONTRASTS), window.errors.shape[1]])
 
-    model = Dense(lambda x: Terms(window.level + window.log_share + design @ x, prior @ x))
-    observed = Observed(window.counts, 0, groups, window.scatter)
-    fit = fit_counts(model, observed, jnp.zeros(size), _DISPERSION, _BENDS_AND_WEEKDAYS)
+    def terms(x: Array) -> Terms:
+        innovations = jnp.append(window.prior @ x[:_KNOTS], x[_KNOTS:])
+        return Terms(window.level + window.log_share + design @ x, innovations)
+
+    observed = Observed(window.counts, 0, jnp.append(window.groups, others), window.scatter)
+    start = jnp.zeros(design.shape[1])
+    fit = fit_counts(Dense(terms), observed, start, _DISPERSION, _BENDS_AND_WEEKDAYS)
     return Incidence(fit.mode, fit.spread.root, fit.variances.dispersion[0], fit.converged)

@@ -116,3 +116,11 @@ def test_without_two_report_dates_nothing_is_learned():
     plain = Counts.from_arrays({"a": {"cases": [3, 4, 5]}})
     once = Counts.from_triangles({"a": np.array([[5.0]])})
     assert complete([plain["a"], once["a"]]) == [None, None]
+
+
+def test_a_period_that_no_snapshot_shows_yet_is_not_a_late_report():
+    days = np.datetime64(MONDAY) + np.arange(140)
+    rows = [(day, shot, 500) for shot in days[14::7] for day in days[days < shot - 1]]
+    table = pd.DataFrame(rows, columns=["date", "shot", "cases"])
+    counts = jaxepi.read(table, date="date", report_date="shot", snapshots=True)
+    assert np.all(complete(list(counts.values()))[0].share == 1)

@@ -222,3 +222,22 @@ def test_the_simulated_file_adds_up_to_its_truth(cli, tmp_path):
     days = table.groupby("date").agg({"cases": "sum", "final_cases": "first"})
     assert_array_equal(days["cases"][:40], days["final_cases"][:40])
     assert days["cases"].iloc[-1] < days["final_cases"].iloc[-1]
+
+
+@pytest.mark.parametrize("totals", [[4, 10, 20, 45], [0] * 20 + [2, 6, 12, 16, 24]])
+def test_the_curve_settles_on_a_few_weeks_of_cases(totals):
+    counts = Counts.from_triangles({"a": np.outer(totals, [2, 1])}, "2024-01-01", Spacing("week"))
+    found = jaxepi.fit(jaxepi.Nowcast(), counts)
+    latest = estimate(found, "latest_total").loc["a"]
+    assert "not_converged" not in found.regions["reasons"].item()
+    assert latest["lower"] < 3 * totals[-1] < latest["upper"]
+
+
+def test_one_restatement_is_not_expected_again():
+    additions = np.zeros((60, 60))
+    additions[:, 0] = 1000
+    additions[np.arange(50), 50 - np.arange(50)] = -300
+    found = jaxepi.fit(jaxepi.Nowcast(), Counts.from_triangles({"a": additions}, 1))
+    latest = estimate(found, "latest_total").loc["a"]
+    assert latest["estimate"] == pytest.approx(1000, rel=0.01)
+    assert latest["lower"] <= 1000 <= latest["upper"]

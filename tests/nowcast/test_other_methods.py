@@ -49,3 +49,18 @@ def test_an_analysis_nowcasts_first_and_keeps_its_report_dates(steady, tmp_path)
     analysis["nowcast"].save(tmp_path / "saved", report=False)
     again = jaxepi.fit(jaxepi.Nowcast(), jaxepi.load(tmp_path / "saved").counts)
     assert np.array_equal(again.forecasts["value"], analysis["nowcast"].forecasts["value"])
+
+
+def test_infections_of_a_steady_epidemic_stay_level(steady):
+    model = jaxepi.Infections(generation_time=(5, 2), report_delay=(5, 2))
+    result = jaxepi.fit(model, steady)
+    numbers = result.estimates.query("parameter == 'reproduction_number'")
+    assert ((numbers["lower"] < 1) & (numbers["upper"] > 1)).mean() >= 0.9
+    assert numbers["estimate"].median() == pytest.approx(1, abs=0.1)
+    assert not result.regions["reasons"].str.contains("poor_fit").any()
+    assert (
+        latest(jaxepi.fit(model, without_report_dates(steady)), "reproduction_number")[
+            "estimate"
+        ].max()
+        < 0.8
+    )
