@@ -82,7 +82,9 @@ def test_missing_report_days_make_the_last_periods_younger():
 def test_weeks_that_stand_midweek_are_compared_with_earlier_midweeks():
     delay = np.full(20, 0.05)
     rows = rows_of(exact(np.full(143, 1e3), delay))
-    counts = jaxepi.read(rows, date="date", report_date="report_date", aggregate="week")
+    counts = jaxepi.read(
+        rows, date="date", report_date="report_date", aggregate="week", snapshots=False
+    )
     (series,) = counts.values()
     assert_allclose(series.cases[-5:] / complete([series])[0].share[-5:], 7e3, rtol=0.02)
 
