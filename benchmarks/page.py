@@ -10,6 +10,7 @@ ORDER = (
     "inar",
     "nmixture",
     "delays",
+    "forecast",
     "growth",
     "hazard",
     "nowcast",

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from jaxepi import data as data
     from jaxepi import datasets as datasets
     from jaxepi import delays as delays
+    from jaxepi import forecast as forecast
     from jaxepi import growth as growth
     from jaxepi import hazard as hazard
     from jaxepi import inar as inar
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from jaxepi.data import InputError as InputError
     from jaxepi.data import read as read
     from jaxepi.delays import ReportingDelays as ReportingDelays
+    from jaxepi.forecast import Forecast as Forecast
     from jaxepi.growth import Reproduction as Reproduction
     from jaxepi.growth import Richards as Richards
     from jaxepi.hazard import HospitalStay as HospitalStay

@@ -16,7 +16,7 @@ class Method:
 
     Attributes:
         model, package: its class, and the package of jaxepi that exports it.
-        streams: the kinds of count that it cannot do without.
+        streams: the kinds of count that it cannot do without. With none, any one will do.
         report_dates: whether it needs to know when each count was reported.
         any_of: kinds of count of which it needs at least one.
         fits_sums: whether it fits counts that cover several periods.
@@ -51,6 +51,7 @@ METHODS = {
         Method("inar", "HiddenINAR", "inar", ("cases",)),
         Method("nmixture", "NMixture", "nmixture", _ALL_THREE),
         Method("delays", "ReportingDelays", "delays", _ALL_THREE),
+        Method("forecast", "Forecast", "forecast", ()),
         Method("growth", "Richards", "growth", ("cases",)),
         Method("reproduction", "Reproduction", "growth", ("cases",)),
         Method("hazard", "HospitalStay", "hazard", ("occupancy", "deaths", "recoveries")),

@@ -92,8 +92,8 @@ def analyse(
     Args:
         methods: only these, by the names of their commands. One that cannot run is then an error.
         generation_time: its mean and standard deviation in periods, which "reproduction" needs.
-        horizon: periods to forecast, with every method that can. By default only "growth"
-            forecasts: 14 periods for daily counts, otherwise 4.
+        horizon: periods to forecast, with every method that can. By default only "forecast" and
+            "growth" do: 14 periods for daily counts, otherwise 4.
         paper: use the published conventions.
         disease, survey, population: those of `Infections`, which runs first if it is given any
             outside evidence.

@@ -17,7 +17,13 @@ from jaxepi.inference.options import check_whole
 from jaxepi.results import RegionFit
 from jaxepi.scoring import Backtest
 from jaxepi.scoring.evaluation import Trial, evaluate
-from jaxepi.scoring.origins import DEFAULT_ORIGINS, Origins, choose_origins, default_horizon
+from jaxepi.scoring.origins import (
+    DEFAULT_ORIGINS,
+    Origins,
+    choose_origins,
+    companions,
+    default_horizon,
+)
 from jaxepi.scoring.replay import replay, replay_dates, unsettled
 
 
@@ -85,7 +91,9 @@ def backtest(
 
     known = [counts[region].as_of(stop) for region, stop in chosen]
     tasks = [Task(model, series, options, origin=series.dates[-1]) for series in known]
-    fits = _scored_parts(tasks, len(tasks), resources, progress)
+    others = companions(counts, chosen) if model.joint else []
+    unscored = [Task(model, series, options, origin=date) for date, series in others]
+    fits = _scored_parts(tasks + unscored, len(tasks), resources, progress)
     run = _described(model, counts, options, len(tasks), horizon, started)
     return evaluate([Trial(task.series, fits[i]) for i, task in enumerate(tasks)], counts, run)
 

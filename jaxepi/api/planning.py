@@ -56,6 +56,8 @@ def plan_analysis(
         )
     if paper and obstacles["growth"] is None:
         obstacles["growth"] = "needs a population for the paper's conventions: run `jaxepi growth`."
+    if horizon == 0 and obstacles["forecast"] is None:
+        obstacles["forecast"] = "needs a horizon above 0."
     jobs, left_out = {}, {}
     for name in METHODS:
         obstacle = obstacles[name] if chosen is None or name in chosen else _NOT_CHOSEN
@@ -64,7 +66,7 @@ def plan_analysis(
                 model = _infections(counts, generation_time, evidence)
             else:
                 model = _model(name, counts, generation_time, paper)
-            default = default_horizon(counts) if name == "growth" else 0
+            default = default_horizon(counts) if name in ("forecast", "growth") else 0
             own = _options_for(model, options, default if horizon is None else horizon)
             try:
                 check_evidence(model, counts, own.evidence)

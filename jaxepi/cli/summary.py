@@ -11,6 +11,7 @@ from jaxepi.cli.console import note, plain
 from jaxepi.report.bounds import bound_regions
 from jaxepi.report.findings import conclusions
 from jaxepi.report.methods import presenter
+from jaxepi.report.outlines import outline_of
 from jaxepi.report.phrases import interval_name, number
 from jaxepi.report.sections import Section
 from jaxepi.results import ResultTables
@@ -25,8 +26,8 @@ def print_summary(result: ResultTables, parameters: tuple[str, ...]) -> None:
     """A row for each region with its verdict and `parameters`; the reasons go to stderr."""
     rows = result.estimates[result.estimates["parameter"].isin(parameters)]
     cells = {(row[0], row[1]): _cell(*row[2:5]) for row in rows.itertuples(index=False)}
-    outline, bound = presenter(result).OUTLINE, bound_regions(result)
-    for measure in outline.measures if outline else ():
+    outline, bound = outline_of(result, presenter(result).OUTLINE), bound_regions(result)
+    for measure in outline.measures:
         for key in ((region, measure.parameter) for region in bound if measure.bound):
             cells[key] = cells.get(key, "") and f"{measure.bound} {cells[key]}"
     shown = [name for name in parameters if name in set(rows["parameter"])]

@@ -34,6 +34,11 @@ class Spacing:
         unit_days = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}.get(self.unit)
         return None if unit_days is None else unit_days * self.step
 
+    @property
+    def usual_horizon(self) -> int:
+        """How many periods are forecast unless the user says."""
+        return 14 if self.is_daily else 4
+
     def dates_from(self, first: np.generic, count: int) -> Dates:
         """`count` consecutive periods, beginning with `first`."""
         offsets = np.arange(count) * self.step

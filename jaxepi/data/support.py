@@ -1,5 +1,7 @@
 """Which methods a set of counts can support, and why not the others."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from jaxepi.data.counts import Counts
@@ -17,6 +19,11 @@ def method_support(counts: Counts) -> dict[str, str | None]:
     return {name: _obstacle(method, counts) for name, method in METHODS.items()}
 
 
+def main_stream(streams: Collection[str]) -> str:
+    """The stream of a method that takes any one: the cases, or else the first."""
+    return "cases" if "cases" in streams else next(iter(streams))
+
+
 def thin_regions(counts: Counts) -> dict[str, list[str]]:
     """The regions that no method can fit, by what they have."""
     found: dict[str, list[str]] = {}
@@ -30,7 +37,7 @@ def thin_regions(counts: Counts) -> dict[str, list[str]]:
 
 
 def _obstacle(method: Method, counts: Counts) -> str | None:
-    streams = method.streams
+    streams = method.streams or (main_stream(counts.streams),)
     if method.any_of:
         present = [stream for stream in method.any_of if stream in counts.streams]
         if not present:

@@ -14,7 +14,18 @@ from jaxepi.results import Estimate, ResultTables
 
 _MOST_ROWS_OF_A_REGION = 20
 _MOST_ROWS = 60
-_SHARES = ("ascertainment", "share_reported", "lethality", "reported_lethality", "share_infected")
+_SHARES = (
+    "ascertainment",
+    "share_reported",
+    "lethality",
+    "reported_lethality",
+    "share_infected",
+    "coverage_50",
+    "coverage_95",
+    "rise",
+    "above_threshold",
+    "passed_threshold",
+)
 _TO_ONE_DECIMAL = ("aic", "log_likelihood", "held_out_deviance")
 _GROUPS = {"fitted": "All fitted, weak ones included", "ok": "Only those judged ok"}
 

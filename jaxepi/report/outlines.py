@@ -1,9 +1,10 @@
 """What the page can show of a method: its key figures, and the charts that the browser draws."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from jaxepi.data.support import main_stream
 from jaxepi.report.bounds import bound_regions
 from jaxepi.report.drawing import BLUE, GREY, ORANGE
 from jaxepi.report.phrases import number, periods_in_words, share
@@ -91,10 +92,12 @@ _POOLING_CAPTIONS = {
 }
 
 
-def outline_of(result: ResultTables, declared: Outline | None) -> Outline:
+def outline_of(
+    result: ResultTables, declared: Outline | Callable[[ResultTables], Outline] | None
+) -> Outline:
     """The `declared` outline, or a plain one, in the data's units and without what they lack."""
     parameters, spacing = result.estimates["parameter"].unique().tolist(), result.counts.spacing
-    outline = declared or _generic(result, parameters)
+    outline = declared(result) if callable(declared) else declared or _generic(result, parameters)
     periods = periods_in_words(spacing)
 
     def in_units(text: str) -> str:
@@ -118,8 +121,7 @@ def outline_of(result: ResultTables, declared: Outline | None) -> Outline:
 
 def _generic(result: ResultTables, parameters: list[str]) -> Outline:
     names = list(dict.fromkeys([*result.run["model"]["headlines"], *parameters]))
-    streams = result.counts.streams
-    stream = "cases" if "cases" in streams else streams[0]
+    stream = main_stream(result.counts.streams)
     quantities = [name for name in result.series["quantity"].unique() if name != "reported"]
     fitted = [Trace("series", "fitted", "Fitted")] if "fitted" in quantities else []
     curves = [curve_panel(name, name) for name in quantities if name != "fitted"]

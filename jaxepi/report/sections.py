@@ -6,6 +6,7 @@ import logging
 from dataclasses import dataclass
 from functools import cached_property
 
+import matplotlib
 import numpy as np
 
 from jaxepi.report import findings, grids
@@ -100,7 +101,9 @@ class Section:
             image = io.BytesIO()
             try:
                 figure = presenter(self.result).draw(entry.view)
-                figure.savefig(image, format="svg", metadata={"Date": None})
+                # Without a salt, the names inside an SVG differ each time that it is drawn.
+                with matplotlib.rc_context({"svg.hashsalt": "jaxepi"}):
+                    figure.savefig(image, format="svg", metadata={"Date": None})
             except Exception as error:
                 _log.warning("The report has only a simple figure of %r: %r", entry.name, error)
                 continue

@@ -5,6 +5,7 @@ from jaxtyping import Float
 
 from jaxepi.data import InputError, Series
 from jaxepi.results import QUANTILE_LEVELS
+from jaxepi.results.sums import running_sums, summed_stream
 
 _RUNNING = "cumulative_"
 _MIN_ERRORS = 5
@@ -12,7 +13,7 @@ _MIN_ERRORS = 5
 
 def split_target(target: str) -> tuple[str, bool]:
     """The stream that a forecast target is about, and whether it is its running total."""
-    return target.removeprefix(_RUNNING), target.startswith(_RUNNING)
+    return summed_stream(target.removeprefix(_RUNNING))[0], target.startswith(_RUNNING)
 
 
 def observed_target(series: Series, target: str) -> Float[np.ndarray, " period"]:
@@ -20,7 +21,8 @@ def observed_target(series: Series, target: str) -> Float[np.ndarray, " period"]
     stream, running = split_target(target)
     counts = series.counts[stream]
     if not running:
-        return counts
+        length = summed_stream(target)[1]
+        return running_sums(np.append(np.full(length - 1, np.nan), counts), length)
     totals = series.earlier_totals.get(stream, 0.0) + np.nancumsum(counts)
     return np.where(np.isnan(counts), np.nan, totals)
 
@@ -37,7 +39,7 @@ def flat_baseline(
     stream, running = split_target(target)
     if stream not in series.counts:
         raise InputError(f"There are no {stream} to forecast {target} from.")
-    counts = series.counts[stream]
+    counts = observed_target(series, stream if running else target)
     known = np.flatnonzero(np.isfinite(counts))
     if not known.size:
         return np.full((horizon, len(QUANTILE_LEVELS)), np.nan)

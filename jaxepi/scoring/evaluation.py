@@ -9,11 +9,11 @@ import pandas as pd
 from jaxepi.data import Counts, Series
 from jaxepi.results import QUANTILE_LEVELS, RegionFit, Table
 from jaxepi.results.rows import forecast_rows
+from jaxepi.results.scores import covers, log_weighted_interval_score, weighted_interval_score
 from jaxepi.results.sums import running_sums, summed_stream
 from jaxepi.results.tables import stack_rows
 from jaxepi.scoring.baseline import flat_baseline, observed_target, split_target
 from jaxepi.scoring.outcome import Backtest
-from jaxepi.scoring.scores import covers, weighted_interval_score
 
 _INTERVALS = (50, 90, 95)
 _MEDIAN = QUANTILE_LEVELS.index(0.5)
@@ -25,9 +25,18 @@ _MEASURES = (
     "absolute_error",
     "baseline_absolute_error",
     *(f"coverage_{percent}" for percent in _INTERVALS),
+    "wis_log",
+    "baseline_wis_log",
 )
 _SCORE_COLUMNS = (*_KEYS, "observed", "median", *_MEASURES)
-_SUMMARY_COLUMNS = ("target", "horizon", "forecasts", "relative_wis", *_MEASURES)
+_SUMMARY_COLUMNS = (
+    "target",
+    "horizon",
+    "forecasts",
+    "relative_wis",
+    *_MEASURES,
+    "relative_wis_log",
+)
 
 
 _Comparison = tuple[str, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -73,12 +82,14 @@ def summarise(scores: pd.DataFrame) -> pd.DataFrame:
     if scores.empty:
         return pd.DataFrame(columns=list(_SUMMARY_COLUMNS))
     keys = ["target", "horizon"]
-    regional = scores.groupby([*keys, "region"])[["wis", "baseline_wis"]].mean()
-    logs = np.log(regional[(regional > 0).all(axis=1)])
     groups = scores.groupby(keys)
     summary = groups[list(_MEASURES)].mean()
     summary["forecasts"] = groups.size()
-    summary["relative_wis"] = np.exp((logs["wis"] - logs["baseline_wis"]).groupby(keys).mean())
+    for name in ("wis", "wis_log"):
+        regional = scores.groupby([*keys, "region"])[[name, f"baseline_{name}"]].mean()
+        logs = np.log(regional[(regional > 0).all(axis=1)])
+        ratios = (logs[name] - logs[f"baseline_{name}"]).groupby(keys).mean()
+        summary[f"relative_{name}"] = np.exp(ratios)
     return summary.reset_index()[list(_SUMMARY_COLUMNS)]
 
 
@@ -123,6 +134,8 @@ def _score_rows(trial: Trial, counts: Counts) -> Iterator[dict[str, np.ndarray]]
             "median": quantiles[:, _MEDIAN],
             "wis": weighted_interval_score(quantiles, observed),
             "baseline_wis": weighted_interval_score(baseline, observed),
+            "wis_log": log_weighted_interval_score(quantiles, observed),
+            "baseline_wis_log": log_weighted_interval_score(baseline, observed),
             "absolute_error": np.abs(quantiles[:, _MEDIAN] - observed),
             "baseline_absolute_error": np.abs(baseline[:, _MEDIAN] - observed),
         }

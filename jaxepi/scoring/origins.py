@@ -17,7 +17,7 @@ DEFAULT_ORIGINS = 8
 
 
 def default_horizon(counts: Counts) -> int:
-    return 14 if counts.spacing.is_daily else 4
+    return counts.spacing.usual_horizon
 
 
 def choose_origins(
@@ -51,6 +51,22 @@ def choose_origins(
     if not chosen:
         raise InputError("A backtest needs at least one origin.")
     return chosen
+
+
+def companions(counts: Counts, chosen: list[tuple[str, int]]) -> list[tuple[Any, Series]]:
+    """At each origin's date, the regions without that origin, as far as they were known then.
+
+    A model whose regions inform each other would have had them.
+    """
+    at_date: dict[Any, set[str]] = {}
+    for region, stop in chosen:
+        at_date.setdefault(counts[region].dates[stop - 1], set()).add(region)
+    return [
+        (date, series.as_of(int(series.dates.searchsorted(date, "right"))))
+        for date, regions in at_date.items()
+        for region, series in counts.items()
+        if region not in regions and series.dates[0] <= date
+    ]
 
 
 def _locate(candidates: list[Series], dates: Any) -> list[tuple[str, int]]:

@@ -116,6 +116,7 @@ CASES = {
     "reproduction": lambda: fit(jaxepi.Reproduction(generation_time=(3, 1))),
     "delays": lambda: fit(jaxepi.ReportingDelays(draws=100, triples=64, compare_origins=1)),
     "delays-simulation": simulate_delays,
+    "forecast": lambda: fit(jaxepi.Forecast()),
     "hazard": lambda: fit(jaxepi.HospitalStay()),
     "hazard-paper": lambda: fit(jaxepi.HospitalStay.paper()),
 }

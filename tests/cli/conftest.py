@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import jaxepi
+from jaxepi.registry import METHODS
 from jaxepi.results import Estimate, RegionFailed, RegionFit
 
 COUNTS = {"north": [3, 5, 8, 13, 9, 4], "south": [1, 2, 6, 7, 3, 2]}
@@ -29,7 +30,8 @@ def stand_in(monkeypatch):
     """`stand_in("Richards", kind)` replaces a model. INAR and Richards begin as `Mean`."""
 
     def replace(name, kind):
-        monkeypatch.setitem(vars(jaxepi), name, kind)
+        (package,) = (method.package for method in METHODS.values() if method.model == name)
+        monkeypatch.setattr(f"jaxepi.{package}.{name}", kind)
 
     replace("HiddenINAR", Mean)
     replace("Richards", Mean)

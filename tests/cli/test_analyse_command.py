@@ -28,13 +28,13 @@ def report(folder):
 def test_it_runs_what_it_can_and_says_what_it_left_out(cli, stand_in, counts_file, out):
     run = cli("analyse", counts_file())
     assert run.status == 0
-    assert names(out) == {"inar", "growth", "report.html", "run.json"}
+    assert names(out) == {"inar", "forecast", "growth", "report.html", "run.json"}
     assert jaxepi.load(out / "growth").estimates["estimate"].tolist() == [7.0, 3.5]
     assert "north (ok): mean is 7 (95% interval 1 to 20)." in run.stdout
     for text in (run.stdout, report(out)):
         assert "needs more columns: --recoveries, --deaths" in text
         assert "--generation-time MEAN,SD, in days" in text
-    with pytest.raises(jaxepi.InputError, match=r"holds an analysis.*inar, growth"):
+    with pytest.raises(jaxepi.InputError, match=r"holds an analysis.*inar, forecast, growth"):
         jaxepi.load(out)
     page = report(out)
     (out / "report.html").unlink()
@@ -73,7 +73,7 @@ def test_a_broken_method_gives_status_3_and_the_others_go_on(cli, stand_in, coun
     assert run.status == 3
     assert "inar stopped with RuntimeError: no totals" in run.stdout
     assert "no totals" in report(out)
-    assert list(Analysis.load(out).results) == ["growth"]
+    assert list(Analysis.load(out).results) == ["forecast", "growth"]
     assert not (out / "inar" / "estimates.csv").exists()
 
 
@@ -155,7 +155,7 @@ def test_an_interrupted_run_has_a_report_and_resumes(cli, stand_in, counts_file,
     stand_in.Mean.fitted.clear()
     assert cli("analyse", counts_file(), "--resume").status == 0
     assert sorted(stand_in.Mean.fitted) == ["north", "south"]
-    assert list(Analysis.load(out).results) == ["inar", "growth"]
+    assert list(Analysis.load(out).results) == ["inar", "forecast", "growth"]
 
 
 def test_results_of_other_data_are_never_mixed_in(cli, stand_in, counts_file, out):

@@ -23,7 +23,7 @@ from jaxepi.registry import METHODS
 from jaxepi.results.csv_tables import write_table
 
 INPUTS = Path(__file__).parent / "inputs"
-FROM_CASES = {"infections", "inar", "growth", "reproduction"}
+FROM_CASES = {"infections", "inar", "forecast", "growth", "reproduction"}
 AWKWARD = pd.DataFrame(
     {
         "date": ["2021-03-01", "2021-03-03", "2021-03-04"] * 4,
@@ -130,6 +130,7 @@ def test_support_agrees_with_what_the_models_accept(absent, size):
         "inar": jaxepi.HiddenINAR(),
         "nmixture": jaxepi.NMixture(),
         "delays": jaxepi.ReportingDelays(),
+        "forecast": jaxepi.Forecast(counts.streams[0]),
         "growth": jaxepi.Richards(),
         "reproduction": jaxepi.Reproduction(generation_time=(5, 2)),
         "hazard": jaxepi.HospitalStay(),

@@ -69,3 +69,11 @@ def test_baseline_ignores_leading_zeros_and_gaps_and_stays_ordered():
     assert (quantiles >= 0).all()
     assert (np.diff(quantiles) >= 0).all()
     assert quantiles[9, -1] > quantiles[0, -1]
+
+
+def test_the_log_score_is_a_relative_error_and_weekly_targets_are_sums():
+    point = np.full((2, 23), [[9.0], [999.0]])
+    scores = jaxepi.scoring.log_weighted_interval_score(point, [19, 1999])
+    np.testing.assert_allclose(scores, np.log(2))
+    series = jaxepi.Counts.from_arrays({"a": {"cases": np.arange(20)}}, "2020-03-01")["a"]
+    assert jaxepi.scoring.flat_baseline(series, 1, "cases_7_days")[0, 11] == sum(range(13, 20))

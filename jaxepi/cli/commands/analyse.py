@@ -47,8 +47,8 @@ class Choices:
     horizon: Annotated[
         int | None,
         _option(
-            "Periods to forecast, with every method that can. By default only growth forecasts: "
-            "14 periods for daily counts, otherwise 4.",
+            "Periods to forecast, with every method that can. By default only forecast and growth "
+            "do: 14 periods for daily counts, otherwise 4.",
             "N",
         ),
     ] = None

@@ -114,10 +114,11 @@ def _print_summary(result: "Backtest", period: str) -> None:
     from jaxepi.report.phrases import number
     from jaxepi.scoring.replay import SETTLED
 
-    headers = ("n", "WIS", "baseline", "ratio", "error", "in 50%", "in 90%")
+    headers = ("n", "WIS", "baseline", "ratio", "log ratio", "error", "in 50%", "in 90%")
     table = Table("target", f"horizon ({period})", *headers, box=box.SIMPLE_HEAD)
     for row in result.summary.itertuples(index=False):
-        scores = map(number, (row.wis, row.baseline_wis, row.relative_wis, row.absolute_error))
+        ratios = (row.relative_wis, row.relative_wis_log)
+        scores = map(number, (row.wis, row.baseline_wis, *ratios, row.absolute_error))
         shares = (f"{share:.0%}" for share in (row.coverage_50, row.coverage_90))
         table.add_row(plain(row.target), str(row.horizon), f"{row.forecasts:,}", *scores, *shares)
     console = Console()

@@ -2,7 +2,8 @@
 
 - `TITLE`: the question that the method answers, in a few words.
 - `ASSUMPTIONS`: what its answers rest on, one plain sentence each.
-- `OUTLINE`: its key figures and charts, or None for plain ones.
+- `OUTLINE`: its key figures and charts, a function that makes them from the result, or None for
+  plain ones.
 - `finding(view)`: one region's answer in plain words, with its interval.
 - `draw(view)`: one region's figure.
 - `conclusions(result)`, optionally: sentences on all regions together, for the page and terminal.

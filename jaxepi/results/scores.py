@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import ArrayLike, Bool, Float
 
 from jaxepi.data import InputError
-from jaxepi.results import QUANTILE_LEVELS
+from jaxepi.results.records import QUANTILE_LEVELS
 
 
 def weighted_interval_score(
@@ -20,6 +20,16 @@ def weighted_interval_score(
     """
     excess = np.asarray(observed, float)[..., None] - _checked(quantiles, levels)
     return 2 * np.mean(excess * (np.asarray(levels) - (excess < 0)), axis=-1)
+
+
+def log_weighted_interval_score(
+    quantiles: Float[ArrayLike, "*forecast level"],
+    observed: Float[ArrayLike, "*forecast"],
+    levels: Sequence[float] = QUANTILE_LEVELS,
+) -> Float[np.ndarray, "*forecast"]:
+    """The same score of log(1 + count). It measures relative error, so small regions count too."""
+    logs = [np.log1p(np.maximum(np.asarray(one, float), 0)) for one in (quantiles, observed)]
+    return weighted_interval_score(logs[0], logs[1], levels)
 
 
 def covers(
