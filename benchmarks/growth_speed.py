@@ -13,7 +13,6 @@ import jaxepi
 from benchmarks.harness import Record, main, peak_megabytes, shared, timed
 from jaxepi.growth.coordinates import SHAPE_LIMITS
 from jaxepi.inference.modes import search
-from jaxepi.inference.problem import pose
 
 POPULATION = 127e6
 SAMPLED = ("shape", "growth_rate", "final_size", "dispersion")

@@ -12,7 +12,7 @@ import jaxepi
 from benchmarks.harness import Record, best_of, main, shared, timed
 from benchmarks.inar_peers import dynamax_log_likelihood, numpy_log_likelihood, paper_curves
 from jaxepi import inar
-from jaxepi.inference.optimiser import minimise
+from jaxepi.inference.solvers import minimise
 
 MAX_COUNT = 241
 SCALES = np.array([1, 0.5, 0.3, 2, 1, 0.02, 1.4, 1.4])

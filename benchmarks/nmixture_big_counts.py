@@ -9,8 +9,8 @@ import numpy as np
 import jaxepi
 from benchmarks.harness import Record, main, shared
 from jaxepi.nmixture import NMixture, Params, log_likelihood
-from jaxepi.nmixture.books import keep_books
 from jaxepi.nmixture.regions import simulate_counts
+from jaxepi.nmixture.reported import reported_cases
 from jaxepi.numerics.padding import pad
 
 DENSE_BOUND = 1535
@@ -24,7 +24,7 @@ def real_series():
         for series in jaxepi.datasets.load(name).values():
             rows = [pad(series.counts[stream][:PERIODS], PERIODS) for stream in NMixture.streams]
             if 0 < np.nanmax(rows[0]) <= DENSE_BOUND / 3:
-                yield rows, max(-int(keep_books(*rows, 0).active.min()), 0)
+                yield rows, max(-int(reported_cases(*rows, 0).active.min()), 0)
 
 
 def steady(hidden):

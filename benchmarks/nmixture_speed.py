@@ -21,7 +21,7 @@ from jaxepi.api.studies import compare_models
 from jaxepi.inference import FitOptions
 from jaxepi.inference.sampler import mixing
 from jaxepi.nmixture import NMixture, Params, log_likelihood, paper
-from jaxepi.nmixture.books import keep_books
+from jaxepi.nmixture.reported import reported_cases
 
 BOUND = 200
 CHAINS = 2
@@ -32,33 +32,33 @@ def northern():
     return jaxepi.read(shared("data/tidy/bc_northern.csv"))
 
 
-def plain_numpy(params, books):
+def plain_numpy(params, reported):
     """The cohort likelihood with a matrix for each period: K convolutions of length K."""
     count, value = np.arange(BOUND + 1), 0.0
     law = poisson.pmf(count, params.initial_size)
     survivors = binom.pmf(count, count[:, None], 1 - params.recovery)
     fates = [1 - params.mortality - params.recovery, params.mortality, params.recovery]
-    for period, (cases, active) in enumerate(zip(books.cases, books.active, strict=True)):
+    for period, (cases, active) in enumerate(zip(reported.cases, reported.active, strict=True)):
         law = law[cases:] * binom.pmf(cases, count[cases:], params.detection)
         value, law = value + np.log(law.sum()), law / law.sum()
-        if period + 1 < len(books.cases):
+        if period + 1 < len(reported.cases):
             means = params.spread * (count[: len(law), None] + active) + params.importation
             rows = zip(survivors, poisson.pmf(count, means), strict=False)
             law = law @ np.array([np.convolve(*pair)[: BOUND + 1] for pair in rows])
-            leaving = [books.deaths[period + 1], books.recoveries[period + 1]]
+            leaving = [reported.deaths[period + 1], reported.recoveries[period + 1]]
             value += multinomial.logpmf([active - sum(leaving), *leaving], active, fates)
     return value
 
 
-def jags(books, warmup=2000, draws=15000):
+def jags(reported, warmup=2000, draws=15000):
     """Draws by chain, and the CPU seconds that they took."""
 
     def dump(**values):
         lines = (f'"{k}" <- c({", ".join(map(str, np.ravel(v)))})\n' for k, v in values.items())
         return "".join(lines)
 
-    known = {name: getattr(books, name) for name in ("cases", "recoveries", "deaths", "active")}
-    start = {"arrivals": 2 * books.cases + 1, "survivors": ["NA"] + [0] * (books.periods - 1)}
+    known = {name: getattr(reported, name) for name in ("cases", "recoveries", "deaths", "active")}
+    start = {"arrivals": 2 * reported.cases + 1, "survivors": ["NA"] + [0] * (reported.periods - 1)}
     start |= {"initial_size": 20, "importation": 1, "spread": 0.6, "detection": 0.5}
     script = ['model in "model.bug"', 'data in "data.R"', f"compile, nchains({CHAINS})"]
     script += ['parameters in "start.R"', "initialize", f"update {warmup}"]
@@ -66,7 +66,7 @@ def jags(books, warmup=2000, draws=15000):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         shutil.copy(ROOT / "benchmarks" / "nmixture_cohort.bug", folder / "model.bug")
-        (folder / "data.R").write_text(dump(periods=books.periods, **known))
+        (folder / "data.R").write_text(dump(periods=reported.periods, **known))
         (folder / "start.R").write_text(dump(**start))
         (folder / "script").write_text("\n".join(script))
         before = os.times().children_user
@@ -117,11 +117,11 @@ def run():
     jax.config.update("jax_enable_x64", True)
     (series,) = northern().values()
     rows = [series.counts[stream] for stream in NMixture.streams]
-    books = keep_books(*rows)
+    reported = reported_cases(*rows)
     ours = jax.jit(jax.value_and_grad(lambda point: log_likelihood(point, *rows, max_count=BOUND)))
-    assert abs(ours(POINT)[0] - plain_numpy(POINT, books)) < 1e-8
+    assert abs(ours(POINT)[0] - plain_numpy(POINT, reported)) < 1e-8
     fast = best_of({"jax": lambda: ours(POINT)}, rounds=100)["jax"]
-    slow = best_of({"numpy": lambda: plain_numpy(POINT, books)})["numpy"]
+    slow = best_of({"numpy": lambda: plain_numpy(POINT, reported)})["numpy"]
     record.add("Value and gradient", f"{fast * 1e3:.2f} ms")
     record.add("One value in plain NumPy", f"{slow * 1e3:.0f} ms")
     record.add("Speed-up over NumPy", f"{slow / fast:.0f} times", "100 or more", slow >= 100 * fast)
@@ -134,7 +134,7 @@ def run():
         record.remarks.append("JAGS was not installed, so the samplers were not compared.")
         return record
     rates = {}
-    for name, (draws, seconds) in {"NUTS": nuts(series), "JAGS": jags(books)}.items():
+    for name, (draws, seconds) in {"NUTS": nuts(series), "JAGS": jags(reported)}.items():
         rates[name], median = mixing(draws)[1] / seconds, np.median(draws[..., 3])
         record.add(f"{name} (median detection {median:.2f})", f"{rates[name]:.1f} a second")
     ratio = rates["NUTS"] / rates["JAGS"]

@@ -6,7 +6,6 @@ import platform
 import time
 from collections.abc import Callable, Container, Generator, Iterable
 from contextlib import ExitStack, closing
-from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
@@ -17,8 +16,7 @@ from jaxepi.batch import Resources, Task
 from jaxepi.batch.runner import on_own_device, run_cohorts
 from jaxepi.batch.task import Fitted
 from jaxepi.data import Counts, InputError
-from jaxepi.inference import AbstractModel, Evidence, FitOptions
-from jaxepi.pooling import JointFit
+from jaxepi.inference import AbstractLikelihoodModel, AbstractModel, Evidence, FitOptions
 from jaxepi.results import RegionFit
 from jaxepi.results.checkpoint import Checkpoint, record_of
 from jaxepi.results.folder import describe_input
@@ -42,6 +40,7 @@ def fit(
     chains: int = FitOptions.chains,
     warmup: int = FitOptions.warmup,
     samples: int = FitOptions.samples,
+    optimiser: Any = None,
     device: Literal["cpu", "gpu"] | None = None,
     vectorise: bool | None = None,
     executor: Any = None,
@@ -65,6 +64,8 @@ def fit(
         pool: fit the regions together, with one value of each `pooled` parameter or with values
             from one distribution. `method` then chooses a fast approximation or NUTS.
         pooled: the parameters to pool. By default, the model chooses.
+        optimiser: any optax optimiser, for the search from each start of a model with a
+            likelihood. The default quasi-Newton method still finishes it, and follows profiles.
         device: where to compute. By default, a GPU if JAX has one.
         vectorise: whether every program runs regions, starts and chains side by side. By default,
             on a GPU.
@@ -81,11 +82,13 @@ def fit(
         raise InputError(f"fit needs a model first, such as jaxepi.HiddenINAR(), not {model!r}.")
     counts = counts_for(model, counts)
     evidence = as_evidence(evidence)
-    options = FitOptions(method, seed, horizon, chains, warmup, samples, evidence)
+    options = FitOptions(method, seed, horizon, chains, warmup, samples, evidence, optimiser)
     resources = Resources(device, vectorise, executor, workers, scheduler, timeout)
     if resume and checkpoint is None:
         raise InputError("resume needs checkpoint, the folder that the earlier run saved to.")
     check_evidence(model, counts, evidence)
+    if optimiser is not None and not isinstance(model, AbstractLikelihoodModel):
+        raise InputError(f"{type(model).__name__} has its own search, and takes no optimiser.")
 
     with ExitStack() as stack:
         stack.enter_context(on_own_device(resources))
@@ -96,6 +99,8 @@ def fit(
             model = own
             model.check(counts, options)
         else:
+            from jaxepi.pooling import JointFit
+
             joint = JointFit(model, Counts(counts.parts), options, pool, pooled)
             model = joint.model
         run = describe_run(model, counts, options)
@@ -180,7 +185,7 @@ def describe_run(model: AbstractModel, counts: Counts, options: FitOptions) -> d
             "settings": model.settings(),
             "headlines": list(model.headlines),
         },
-        "options": asdict(options) | {"evidence": [asdict(item) for item in options.evidence]},
+        "options": options.described(),
         "seed": options.seed,
         **describe_input(counts),
     }

@@ -1,7 +1,7 @@
 """Decide which methods an analysis runs, and with which options."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from jaxepi.api.arguments import check_evidence
@@ -76,7 +76,7 @@ def plan_analysis(
                     raise
                 obstacle = f"cannot use this input. {error}"
             else:
-                jobs[name] = Job(model, asdict(own) | {"evidence": own.evidence})
+                jobs[name] = Job(model, own.described() | {"evidence": own.evidence})
         if obstacle is not None:
             if chosen is not None and name in chosen:
                 raise InputError(f"{name} {obstacle}")

@@ -50,8 +50,9 @@ def compare_models(
             "These models score different things, so their likelihoods cannot be compared. Give "
             "them the same likelihood and initial_active."
         )
-    jobs = [(region, name or _describe(m), m) for region in counts for name, m in pairs]
-    tasks = [Task(Candidate(m, rivals), counts[region], FitOptions()) for region, _, m in jobs]
+    named = [(name or _describe(model), Candidate(model, rivals)) for name, model in pairs]
+    jobs, options = [(region, *pair) for region in counts for pair in named], FitOptions()
+    tasks = [Task(candidate, counts[region], options) for region, _, candidate in jobs]
     table = pd.DataFrame(
         {"region": region, "model": name, "status": fit.status}
         | {column: fit.diagnostics.get(column, np.nan) for column in _COMPARED}

@@ -9,6 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from typing import Any, TypeVar
 
+import jax
+
 from jaxepi.batch.devices import Placement, computing_on
 from jaxepi.batch.task import Cohort, Fitted, Watch, run_cohort
 from jaxepi.numerics.machine import Machine, running_on
@@ -58,7 +60,7 @@ class _Place(Machine):
         return 1 if self._places.waiting else 1 + len(self._places.free)
 
     def run(self, program: Any, calls: Sequence[tuple[Any, ...]]) -> list[Any]:
-        pending, outputs, helpers = deque(enumerate(calls)), {}, []
+        pending, outputs, helpers = deque(enumerate(calls)), {}, list[Any]()
 
         def run_next(device: Any) -> None:
             self._watch.check()
@@ -87,9 +89,16 @@ class _Place(Machine):
         return [outputs[position] for position in range(len(calls))]
 
     def meanwhile(self, work: Callable[[], Any]) -> None:
+        def quietly() -> None:
+            machine = Machine()
+            machine.device, machine.lanes, machine.memory = self.device, self.lanes, self.memory
+            # Whatever goes wrong will do so again where it matters.
+            with suppress(Exception), running_on(machine), jax.enable_x64(True):
+                work()
+
         if self._places.size > 1:
             with suppress(RuntimeError):  # The batch has ended.
-                self._places.helpers.submit(work)
+                self._places.helpers.submit(quietly)
 
 
 def run_in_threads(cohorts: Sequence[Cohort], places: Places, timeout: float | None) -> Outcomes:

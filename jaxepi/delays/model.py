@@ -16,7 +16,7 @@ from jaxepi.delays.paper import CONVENTIONS
 from jaxepi.delays.sird_fit import SirdFit
 from jaxepi.delays.timeline import whole_days
 from jaxepi.inference import AbstractModel, FitOptions
-from jaxepi.inference.cohorts import STOPS, in_cohorts
+from jaxepi.inference.cohorts import in_cohorts
 from jaxepi.inference.model import Forecast, State
 from jaxepi.inference.options import check_whole
 from jaxepi.inference.screening import in_screened_cohorts
@@ -144,28 +144,19 @@ class ReportingDelays(AbstractForwardModel):
         def run(usable: list[tuple[Series, State]], _: object) -> list[Forecast | Exception]:
             some, saved = zip(*usable, strict=True)
             if self.estimator == "likelihood":
-                return self._likelihood_forecasts(some, saved, horizon, seed)
+                return AbstractForwardModel.forecast_cohort(self, some, saved, horizon, seed)
             return correlation_forecasts(self._settings, self.sird_fit, some, saved, horizon, seed)
 
         return in_cohorts(list(zip(regions, states, strict=True)), screen, run, lambda why: why)
 
-    fit_series = AbstractModel.fit_series
-    forecast = AbstractModel.forecast
+    def fit_series(self, series: Series, options: FitOptions) -> RegionFit:
+        return AbstractModel.fit_series(self, series, options)
 
     def _likelihood_fits(self, regions: Sequence[Series], options: FitOptions) -> list[RegionFit]:
-        fits = []
-        for series in regions:
-            try:
-                fits.append(super().fit_series(series, options.for_region(series.region)))
-            except STOPS as reason:
-                fits.append(RegionFit.stopped_by(reason))
-        return fits
-
-    def _likelihood_forecasts(
-        self, regions: Sequence[Series], states: Sequence[State], horizon: int, seed: int
-    ) -> list[Forecast | Exception]:
-        forecast = super().forecast
-        return [forecast(*pair, horizon, seed) for pair in zip(regions, states, strict=True)]
+        if self.takes_cohorts:
+            return super().fit_cohort(regions, options)
+        fit_one = super().fit_series  # It runs the hooks for one region that a subclass defines.
+        return [fit_one(series, options.for_region(series.region)) for series in regions]
 
     @property
     def _settings(self) -> SearchSettings:

@@ -12,9 +12,9 @@ from jaxepi.data import InputError
 from jaxepi.delays.distributions import Delay, Family, check_family
 from jaxepi.delays.filters import delayed, undelayed
 from jaxepi.delays.simulation import Epidemic, sird
-from jaxepi.inference.optimiser import minimise
 from jaxepi.inference.options import MAX_HORIZON, check_whole
 from jaxepi.inference.screening import in_screened_cohorts
+from jaxepi.inference.solvers import minimise
 from jaxepi.numerics.crossing import by_region, by_variant, crossed
 from jaxepi.numerics.padding import bucket, pad
 from jaxepi.numerics.programs import compiled

@@ -1,15 +1,20 @@
-"""One region's reports on the forward model's axis of days, and first guesses from them."""
+"""One region's reports and parameters on the forward model's axis of days, and first guesses."""
 
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.ndimage import uniform_filter1d
 
 from jaxepi.data import Series
+from jaxepi.delays.distributions import Delay
+from jaxepi.delays.forward import Params
 from jaxepi.delays.screening import period_days, stacked
 from jaxepi.inference import Values
 from jaxepi.numerics.latent.curves import spline_basis
+from jaxepi.numerics.latent.delays import weekday_effects
 from jaxepi.numerics.padding import bucket, pad
 
 _LEAD_DAYS = 24
@@ -61,6 +66,23 @@ def timeline(series: Series) -> Timeline:
     weekday = (series.weekdays()[0] - lead) % 7 if series.spacing.is_daily else -1
     scalars = np.asarray(spacing), np.asarray(end), np.asarray(weekday)
     return Timeline(counts, basis, basis.sum(axis=1) > 0, *scalars, days)
+
+
+def by_day(values: Values, data: Timeline, ahead: int = 0) -> Params:
+    """The forward model at these parameter values. Weekday effects cover `ahead` more days."""
+    exit_rate = 1 / (values["active_period"] * data.days)
+    means = jnp.stack([values["case_delay"], values["recovery_delay"], values["death_delay"]])
+    effects = weekday_effects(values["weekday"].reshape(3, 6))
+    weekdays = (data.weekday + jnp.arange(len(data.basis) + ahead)) % 7
+    return Params(
+        incidence=jnp.where(data.modelled, jnp.exp(data.basis @ values["log_incidence"]), 0.0),
+        recovery=exit_rate * (1 - values["fatality"]),
+        death=exit_rate * values["fatality"],
+        delays=Delay(means * data.days, values["shape"]),
+        dispersion=values["dispersion"],
+        batching=values["batching"],
+        reporting=effects @ jax.nn.one_hot(weekdays, 7).T,
+    )
 
 
 def first_guess(data: Timeline, delay_days: tuple[float, float, float]) -> Values:

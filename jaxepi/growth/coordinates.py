@@ -68,21 +68,25 @@ def starting_values(data: Prepared, fixed_shape: float | None) -> list[Values]:
 
     Each holds both sets of coordinates.
     """
-    observed = data.counts[np.isfinite(data.counts)]
-    recent = np.mean(observed[-max(2, len(observed) // 10) :]) + 0.01
+    observed = data.counts[np.isfinite(data.counts)].tolist()
+    latest = observed[-max(2, len(observed) // 10) :]
     total, ceiling, span = float(data.total), float(data.ceiling), float(data.span)
-    starts = []
+    recent, initial, starts = (
+        sum(latest) / len(latest) + 0.01,
+        min(float(data.first), total / 5),
+        [],
+    )
     for shape, periods_left in ((0.2, span / 2), (1.5, span / 15)):
         shape = shape if fixed_shape is None else max(fixed_shape, SHAPE_LIMITS[0])
-        initial = min(float(data.first), total / 5)
         to_come = min(recent * periods_left, ceiling / 2)
-        gaps = np.log1p([(total + to_come) / initial, to_come / (initial + total)])
-        rate = -np.diff(np.log(np.expm1(shape * gaps)))[0] / span
+        gaps = shape * np.log1p([(total + to_come) / initial, to_come / (initial + total)])
+        first, last = np.log(np.expm1(gaps))
+        rate = (first - last) / span
         starts.append(
             {
                 "initial_size": initial,
                 "window_total": total,
-                "slowing": -np.diff(np.log(-np.expm1(-shape * gaps)))[0],
+                "slowing": first - last - (gaps[0] - gaps[1]),
                 "growth_rate": rate if fixed_shape == 0 else rate / shape,
                 "final_size": data.earlier + total + to_come,
                 "shape": shape,

@@ -7,12 +7,14 @@ each predicted them one period ahead.
 """
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
+from scipy.special import softmax
 
 from jaxepi.data import Series
 from jaxepi.numerics.distributions import negative_binomial_log_pmf
@@ -80,9 +82,19 @@ def slope_limits(series: Series) -> tuple[float, float]:
     return _STEEPEST_FALL * days, _SHARPEST_BEND * days**2
 
 
-def estimate_drift(series: Series, log_curve: Float[np.ndarray, " period"]) -> Drift:
-    """Filter the last periods of `series`, whose fitted log counts are `log_curve`."""
-    candidates = _candidates(period_days(series), series.spacing.is_daily)
+def estimate_drift(
+    regions: Sequence[Series], log_curves: Sequence[Float[np.ndarray, " period"]]
+) -> list[Drift]:
+    """Filter the last periods of each region, whose fitted log counts are in `log_curves`."""
+    candidates = _candidates(period_days(regions[0]), regions[0].spacing.is_daily)
+    lanes = tuple(map(np.array, zip(*map(_recent, regions, log_curves), strict=True)))
+    means, covariances, scores = _filter.map((lanes[0], lanes[1:]), candidates, capacity=8)
+    weights = softmax(np.sum(scores * _EVIDENCE, axis=-1), axis=1)
+    return [Drift(candidates, *own) for own in zip(weights, means, covariances, strict=True)]
+
+
+def _recent(series: Series, log_curve: Float[np.ndarray, " period"]) -> tuple[np.ndarray, ...]:
+    """The opening level, and each period's count, slope, weekday and whether it is a step."""
     recent = series.window(-RECENT)
     known = np.flatnonzero(np.isfinite(recent.cases))
     opening = np.mean(recent.cases[known[:3]]) if known.size else np.exp(log_curve[-len(recent)])
@@ -92,16 +104,13 @@ def estimate_drift(series: Series, log_curve: Float[np.ndarray, " period"]) -> D
 
     slopes = np.diff(log_curve[-RECENT:], prepend=log_curve[-len(recent)])
     slopes = np.maximum(slopes, -slope_limits(series)[0])
-    steps = (
+    return (
+        np.log(opening + 0.5),
         padded(recent.cases, np.nan),
         padded(slopes, 0),
         padded(recent.weekdays() * series.spacing.is_daily, 0),
         padded(np.arange(len(recent)) > 0, False),
     )
-    means, covariances, scores = _filter(candidates, np.asarray(np.log(opening + 0.5)), steps)
-    support = scores @ _EVIDENCE
-    weights = np.exp(support - support.max())
-    return Drift(candidates, weights / weights.sum(), np.asarray(means), np.asarray(covariances))
 
 
 def _candidates(days: float, daily: bool) -> Candidates:
@@ -121,7 +130,7 @@ def _candidates(days: float, daily: bool) -> Candidates:
 
 @compiled
 def _filter(
-    candidates: Candidates, opening: Float[Array, ""], steps: tuple[Array, ...]
+    opening: Float[Array, ""], steps: tuple[Array, ...], candidates: Candidates
 ) -> tuple[Array, Array, Float[Array, "candidate period"]]:
     """The last belief, and each period's log predictive probability.
 

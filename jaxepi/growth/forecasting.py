@@ -1,13 +1,19 @@
 """Simulated continuations of a fitted curve, as forecast quantiles."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
+import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from jaxepi.data import Series
-from jaxepi.growth import drift
-from jaxepi.inference.likelihood_model import path_quantiles
+from jaxepi.growth import drift, findings
+from jaxepi.growth.prepared import Prepared, cases_so_far
+from jaxepi.inference import AbstractLikelihoodModel, Values
+from jaxepi.inference.drawing import path_quantiles
+from jaxepi.inference.model import Forecast
+from jaxepi.numerics.programs import compiled
+from jaxepi.results import RegionSkipped
 
 PATHS = 2000
 _SMALLEST_MEAN, _LARGEST_MEAN = 1e-300, 1e18
@@ -15,14 +21,61 @@ _SMALLEST_MEAN, _LARGEST_MEAN = 1e-300, 1e18
 Paths = Float[np.ndarray, " path"]
 
 
+@compiled
+def drawn_curves(
+    values: Values, data: Prepared, model: AbstractLikelihoodModel
+) -> dict[str, Float[Array, "draw period"]]:
+    return jax.vmap(lambda drawn: model.curves(drawn, data))(values)
+
+
+def continue_curves(
+    parts: Sequence[Series],
+    curves: dict[str, Float[np.ndarray, "region 1+draw period"]],
+    dispersions: Float[np.ndarray, "region 1+draw"],
+    ceilings: Sequence[float],
+    horizon: int,
+    seed: int,
+    *,
+    drifts: bool,
+    published: bool,
+) -> list[Forecast | Exception]:
+    """Each region's forecast from its curves, of which the first is the estimate."""
+    logs = [_logs(own[0, : len(part)]) for own, part in zip(curves["fitted"], parts, strict=True)]
+    beliefs = drift.estimate_drift(parts, logs) if drifts else None
+    forecasts: list[Forecast | Exception] = []
+    for region, part in enumerate(parts):
+        rng, ahead = np.random.default_rng(seed), slice(len(part), len(part) + horizon)
+        means = curves["fitted"][region, :, : ahead.stop]
+        usable = np.isfinite(means).all(axis=1)  # The solver can fail on an extreme draw.
+        if not usable[0] or usable.mean() < 0.9:
+            forecasts.append(RegionSkipped(findings.TOO_FAR_AHEAD()))
+            continue
+        noise = dispersions[region, usable][1:]
+        if beliefs is not None:
+            counts = drifting_counts(part, _logs(means[usable]), beliefs[region], rng)
+        else:
+            counts = bare_counts(means[usable][1:, ahead], noise, rng)
+        quantiles = capped_quantiles(counts, cases_so_far(part), ceilings[region])
+        if published:
+            totals = curves["fitted_cumulative"][region, usable][1:, ahead]
+            paths = np.transpose(list(bare_counts(totals, noise, rng)))
+            quantiles["cumulative_cases"] = path_quantiles(paths)
+        forecasts.append(quantiles)
+    return forecasts
+
+
+def _logs(means: np.ndarray) -> np.ndarray:
+    return np.log(np.maximum(means, _SMALLEST_MEAN))
+
+
 def drifting_counts(
     series: Series,
-    curves: Float[np.ndarray, "1+draw period+horizon"],
+    log_curves: Float[np.ndarray, "1+draw period+horizon"],
+    belief: drift.Drift,
     rng: np.random.Generator,
 ) -> Iterator[Paths]:
     """Each coming period's counts, around curves that drift. The first curve is the estimate."""
-    known, log_curves = len(series), np.log(np.maximum(curves, _SMALLEST_MEAN))
-    belief = drift.estimate_drift(series, log_curves[0, :known])
+    known = len(series)
     chosen = rng.choice(len(belief.weights), PATHS, p=belief.weights)
     models = drift.Candidates(*(field[chosen] for field in belief.candidates))
     roots = np.linalg.cholesky(belief.covariances + 1e-12 * np.eye(belief.means.shape[1]))
@@ -30,7 +83,7 @@ def drifting_counts(
     states = belief.means[chosen] + np.einsum("pij,pj->pi", roots[chosen], noise)
     level, trend, trust = states[:, drift.LEVEL], states[:, drift.TREND], models.trust
 
-    days, ahead = drift.period_days(series), np.arange(1, curves.shape[1] - known + 1)
+    days, ahead = drift.period_days(series), np.arange(1, log_curves.shape[1] - known + 1)
     last, slopes = np.split(np.diff(log_curves[1:, known - 2 :]), [1], axis=1)
     fall, bend = drift.slope_limits(series)
     slopes = np.maximum(slopes, np.maximum(last - bend * ahead, -fall))

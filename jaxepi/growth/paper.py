@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Float, Scalar
 from scipy.special import chdtri
 
 from jaxepi.data import InputError, Series
+from jaxepi.growth import findings
 from jaxepi.growth.curve import Curve, curve_through, natural_curve, saturation, to_log_distance
 from jaxepi.growth.prepared import Prepared, assemble
 from jaxepi.inference import Parameter, Values
@@ -42,11 +43,8 @@ def first_period(series: Series) -> int:
 def prepare(series: Series, origin: str | int | None, population: float, horizon: int) -> Prepared:
     totals = series.earlier_totals.get("cases", 0.0) + np.nancumsum(series.cases)
     if UNDER_REPORTING * totals[-1] >= ATTACK_RATE * population:
-        raise RegionSkipped(
-            f"The report's prior puts the final size between {UNDER_REPORTING} times the "
-            f"{totals[-1]:,.0f} cases so far and {ATTACK_RATE:.0%} of the population, which leaves "
-            "no room. Fit an earlier window, or use the default model."
-        )
+        figures = {"factor": UNDER_REPORTING, "total": totals[-1], "share": ATTACK_RATE}
+        raise RegionSkipped(findings.NO_ROOM_IN_PRIOR(**figures))
     return assemble(
         series,
         np.where(np.isnan(series.cases), np.nan, totals),

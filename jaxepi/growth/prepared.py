@@ -1,20 +1,23 @@
 """One region as the arrays that the Richards model computes with."""
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from jaxepi.data import InputError, Series
 from jaxepi.inference.design import design
-from jaxepi.numerics.padding import pad
+from jaxepi.numerics.padding import bucket, pad
 
 _SHORTEST = 32
 
 
-class Prepared(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Prepared:
     """Arrays by period are padded. Time is in periods.
 
     Attributes:
@@ -38,7 +41,7 @@ class Prepared(eqx.Module):
     sampling: Float[np.ndarray, ""]
     terms: Float[np.ndarray, "period term"]
     steps: Float[np.ndarray, " term"]
-    labels: tuple[str, ...] = eqx.field(static=True)
+    labels: tuple[str, ...] = field(metadata={"static": True})
 
 
 class Clock(NamedTuple):
@@ -70,7 +73,7 @@ def assemble(
     start: float = 0.0,
 ) -> Prepared:
     """Pad to a power of two with room for `horizon`: compiling costs far more than padding."""
-    length = max(_SHORTEST, 1 << (len(series) + horizon - 1).bit_length())
+    length = bucket(len(series) + horizon, _SHORTEST, 2)
     terms, steps, labels = np.zeros((length, 0)), np.zeros(0), ()  # type: ignore[var-annotated]
     if formula != "1":
         built = design(formula, series, horizon)
@@ -92,6 +95,10 @@ def assemble(
         steps=steps,
         labels=labels,
     )
+
+
+def cases_so_far(series: Series) -> float:
+    return series.earlier_totals.get("cases", 0.0) + float(np.nansum(series.cases))
 
 
 def clock(data: Prepared, effects: Float[Array, " term"] | None) -> Clock:

@@ -1,7 +1,7 @@
 """The Richards growth model."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any, ClassVar, Literal, Self
 
@@ -12,18 +12,20 @@ from jaxtyping import Array, ArrayLike, Float, Scalar
 
 from jaxepi.data import Counts, InputError, Series
 from jaxepi.data.limits import MAX_PERIODS
-from jaxepi.growth import coordinates, forecasting, paper, summary, verdicts
+from jaxepi.growth import coordinates, findings, forecasting, paper, summary, verdicts
 from jaxepi.growth.curve import GOMPERTZ_SHAPE, Curve, increments, natural_curve
 from jaxepi.growth.likelihood import observed_log_likelihood
-from jaxepi.growth.prepared import Prepared, assemble, clock
+from jaxepi.growth.prepared import Prepared, assemble, cases_so_far, clock
 from jaxepi.growth.quantities import curve_quantities
 from jaxepi.growth.solver import gaps_at
-from jaxepi.inference import AbstractLikelihoodModel, Fit, FitOptions, Parameter, Quantity, Values
-from jaxepi.inference.likelihood_model import drawn_curves, path_quantiles
+from jaxepi.inference import AbstractLikelihoodModel, FitOptions, Parameter, Quantity, Values
+from jaxepi.inference.likelihood_model import Region
+from jaxepi.inference.model import Forecast, State
 from jaxepi.inference.options import check_whole
-from jaxepi.inference.problem import pose
+from jaxepi.inference.problems import pose_cohort
+from jaxepi.inference.solution import Solution
 from jaxepi.numerics.gaps import interpolated
-from jaxepi.results import RegionFit, RegionSkipped
+from jaxepi.results import RegionSkipped
 
 _FIXED_SHAPES = {"richards": None, "generalised": None, "logistic": 1.0, "gompertz": 0.0}
 _EVERYBODY = 1e10
@@ -57,6 +59,7 @@ class Richards(AbstractLikelihoodModel):
     advice = "More periods past the peak, or outside evidence on the final size, would help."
     target_acceptance = 0.9
     additive = ("final_size",)
+    cohort_size = 512
 
     @classmethod
     def paper(
@@ -105,6 +108,10 @@ class Richards(AbstractLikelihoodModel):
         return paper.DRAWS if self.published else 200
 
     @property
+    def lanes(self) -> int:  # type: ignore[override]
+        return 1 if self.curve == "generalised" else 8
+
+    @property
     def pooled_by_default(self) -> tuple[str, ...]:
         return ("growth_rate", "shape")
 
@@ -121,14 +128,13 @@ class Richards(AbstractLikelihoodModel):
     def fitted_part(self, series: Series) -> Series:
         """From the first case on, within the window."""
         part = series.window(-self.window) if self.window else series
-        if part.first_event() < len(part):
-            part = part.window(paper.first_period(part) if self.published else part.first_event())
+        if (first := part.first_event()) < len(part):
+            first = paper.first_period(part) if self.published else first
+            part = part.window(first) if first else part
         part = super().fitted_part(part)
         if (active := np.count_nonzero(part.cases > 0)) < _MIN_PERIODS_WITH_CASES:
-            raise RegionSkipped(
-                f"There is no curve to fit: cases fall in only {active} of the periods, and the "
-                f"model needs {_MIN_PERIODS_WITH_CASES}."
-            )
+            needed = _MIN_PERIODS_WITH_CASES
+            raise RegionSkipped(findings.FEW_PERIODS_WITH_CASES(active=active, needed=needed))
         return part
 
     def prepare(self, series: Series, horizon: int = 0) -> Prepared:
@@ -179,50 +185,46 @@ class Richards(AbstractLikelihoodModel):
         final_size = self._running_total(curve, jnp.zeros(()), data)
         return curve_quantities(curve, values, data, final_size, self.curve == "gompertz")
 
-    def infer(self, data: Prepared, options: FitOptions) -> Fit:
-        sampling = np.asarray(options.method == "nuts", float)
-        return super().infer(dataclasses.replace(data, sampling=sampling), options)
+    def prepare_fit(self, series: Series, options: FitOptions) -> Prepared:
+        data = super().prepare_fit(series, options)
+        return dataclasses.replace(data, sampling=np.asarray(options.method == "nuts", float))
 
-    def summarise(self, series: Series, fit: Fit, options: FitOptions) -> RegionFit:
-        outcome, part = super().summarise(series, fit, options), self.fitted_part(series)
-        draws, largest = summary.drawn_quantities(fit), self._largest_size(part)
-        if options.method == "mle":
-            summary.complete_intervals(fit, draws, largest)
-        to_come = (outcome.estimates["cases_to_come"], draws["cases_to_come"])
-        total = summary.final_total(*to_come, _so_far(part), largest, options.seed)
-        outcome.estimates["final_total"] = total
-        if fit.totals is not None:
-            fit.totals["final_total"] = summary.drawn_totals(
-                fit, part, _so_far(part), largest, options.seed
+    def report(
+        self, regions: Sequence[Region], solution: Solution, options: FitOptions
+    ) -> Solution:
+        solution, parts = super().report(regions, solution, options), [one.part for one in regions]
+        so_far, ceilings = (np.array(list(map(f, parts))) for f in (cases_so_far, self._ceiling))
+        capped = np.array([(self.population or part.population) is not None for part in parts])
+        share = np.where(capped, paper.ATTACK_RATE if self.published else 1.0, np.inf)
+        draws, sizes = summary.drawn_quantities(solution), (so_far, share * ceilings)
+        if not solution.is_posterior:
+            solution = summary.complete_intervals(solution, draws, sizes[1])
+        to_come = (solution.estimates["cases_to_come"], draws["cases_to_come"])
+        solution = solution.adding(
+            estimates={"final_total": summary.final_total(*to_come, *sizes, options.seed)},
+            tables={"peak": summary.peak_dates(solution.estimates["peak_time"], parts)},
+        )
+        if solution.totals is not None:
+            totals = summary.drawn_totals(solution, parts, *sizes, options.seed)
+            solution = solution.adding(totals={"final_total": totals})
+        return verdicts.judge_curve(solution, parts, ceilings, options)
+
+    def forecast_cohort(
+        self, regions: Sequence[Series], states: Sequence[State], horizon: int, seed: int
+    ) -> list[Forecast | Exception]:
+        def forecast(alike: list[Region], own: list[State], ahead: Prepared) -> Sequence[Any]:
+            parts, layout = (
+                [one.part for one in alike],
+                pose_cohort(self, [one.data for one in alike]).layout,
             )
-        outcome.tables["peak"] = summary.peak_dates(outcome.estimates["peak_time"], series)
-        verdicts.judge_peak(outcome, part, options)
-        verdicts.judge_waves(outcome, part)
-        verdicts.judge_horizon(outcome, part, options.horizon, self._ceiling(part))
-        return outcome
+            values = layout.constrain(np.array([[one["point"], *one["draws"]] for one in own]))
+            curves = forecasting.drawn_curves.map((values, ahead), self, capacity=8)
+            inputs = (parts, curves, values["dispersion"], list(map(self._ceiling, parts)))
+            return forecasting.continue_curves(
+                *inputs, horizon, seed, drifts=self.drift, published=self.published
+            )
 
-    def forecast(
-        self, series: Series, state: Mapping[str, np.ndarray], horizon: int, seed: int
-    ) -> dict[str, Float[np.ndarray, "horizon level"]]:
-        part, rng = self.fitted_part(series), np.random.default_rng(seed)
-        layout = pose(self, self.prepare(part)).layout
-        values = layout.constrain(np.vstack([state["point"], state["draws"]]))
-        curves = drawn_curves(self, values, self.prepare(part, horizon))
-        means = np.asarray(curves["fitted"])[:, : len(part) + horizon]
-        usable = np.isfinite(means).all(axis=1)  # The solver can fail on an extreme draw.
-        if not usable[0] or usable.mean() < 0.9:
-            raise RegionSkipped("The curve cannot be computed that far ahead.")
-        dispersions, ahead = values["dispersion"][usable][1:], slice(len(part), len(part) + horizon)
-        if self.drift:
-            counts = forecasting.drifting_counts(part, means[usable], rng)
-        else:
-            counts = forecasting.bare_counts(means[usable][1:, ahead], dispersions, rng)
-        quantiles = forecasting.capped_quantiles(counts, _so_far(part), self._ceiling(part))
-        if self.published:
-            totals = np.asarray(curves["fitted_cumulative"])[usable][1:, ahead]
-            paths = np.transpose(list(forecasting.bare_counts(totals, dispersions, rng)))
-            quantiles["cumulative_cases"] = path_quantiles(paths)
-        return quantiles
+        return self.forecast_alike(regions, states, forecast, lambda x: self.prepare(x, horizon))
 
     def _curve(self, values: Values, data: Prepared) -> Curve:
         if self.published:
@@ -248,26 +250,15 @@ class Richards(AbstractLikelihoodModel):
         size = jnp.exp(curve.log_final_size - gaps)
         return size if self.published else data.earlier - size * jnp.expm1(gaps - curve.gap)
 
-    def _largest_size(self, series: Series) -> float:
-        if self.population is None and series.population is None:
-            return np.inf
-        return self._ceiling(series) * (paper.ATTACK_RATE if self.published else 1.0)
-
     def _ceiling(self, series: Series) -> float:
-        so_far = _so_far(series)
+        so_far = cases_so_far(series)
         if (size := self.population or series.population) is None:
             return max(_EVERYBODY, 100 * so_far)
         if isinstance(size, str):
             column = series.covariates[size]
             if column.dtype.kind not in "fiu" or not np.isfinite(column).any():
-                raise RegionSkipped(f"The column {size} has no number for the population.")
+                raise RegionSkipped(findings.NO_POPULATION(column=size))
             size = float(column[np.isfinite(column)][-1])
         if size <= so_far:
-            raise RegionSkipped(
-                f"The population ({size:,.0f}) is not above the {so_far:,.0f} cases so far."
-            )
+            raise RegionSkipped(findings.SMALL_POPULATION(size=size, total=so_far))
         return float(size)
-
-
-def _so_far(series: Series) -> float:
-    return series.earlier_totals.get("cases", 0.0) + float(np.nansum(series.cases))

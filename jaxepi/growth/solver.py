@@ -1,6 +1,5 @@
 """The generalised Richards equation, through diffrax."""
 
-import diffrax
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
@@ -31,6 +30,8 @@ def _slope(_: Scalar, log_gap: Float[Array, "..."], constants: Constants) -> Flo
 
 def _integrate(constants: Constants, times: Float[Array, " time"]) -> Float[Array, " time"]:
     """NaN if the solver fails. Dense output avoids the host callback that checks save times."""
+    import diffrax  # It takes a second to load, and only the generalised curve needs it.
+
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(_slope),  # type: ignore[arg-type]
         diffrax.Tsit5(),

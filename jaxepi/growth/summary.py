@@ -1,77 +1,93 @@
 """The intervals, totals and dates that the engine's estimates of a curve lack."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
+from jaxtyping import Float
 
 from jaxepi.data import Series
+from jaxepi.growth import findings
 from jaxepi.growth.coordinates import SHAPE_LIMITS
-from jaxepi.inference import Fit
-from jaxepi.inference.problem import quantities_at
-from jaxepi.results import Estimate, Table
+from jaxepi.inference.problems import quantities_at
+from jaxepi.inference.solution import Estimates, Solution, estimates_of, findings_where
+from jaxepi.results import Table
+
+ByRegion = Float[np.ndarray, " region"]
+Draws = Float[np.ndarray, "region draw"]
 
 _LAST_DAY = 36_525
 """A peak further off than a century gets no date."""
+_TOTAL_DRAWS = 2000
+_LIMIT_RANKS = [_TOTAL_DRAWS // 40 - 1, _TOTAL_DRAWS * 39 // 40 - 1]
 
 
-def drawn_quantities(fit: Fit) -> dict[str, np.ndarray]:
-    if fit.outcome.posterior:
-        return {name: draws.ravel() for name, draws in fit.outcome.posterior.items()}
-    columns = np.asarray(quantities_at(fit.problem, fit.draws)).T
-    return dict(zip(fit.problem.scales, columns, strict=True))
+def drawn_quantities(solution: Solution) -> dict[str, Draws]:
+    if solution.posterior:
+        return {name: x.reshape(len(solution), -1) for name, x in solution.posterior.items()}
+    return quantities_at(solution.problems, solution.draws)
 
 
 def drawn_totals(
-    fit: Fit, part: Series, so_far: float, largest_size: float, seed: int
-) -> np.ndarray:
-    """`final_total` for each of the fit's draws, with noise that is this region's own."""
-    column = list(fit.problem.scales).index("cases_to_come")
-    to_come = np.asarray(quantities_at(fit.problem, fit.draws))[:, [column]]
-    rng = np.random.default_rng([seed, *part.region.encode()])
-    return np.minimum(so_far + rng.poisson(np.fmin(to_come, 1e18)), largest_size)
+    solution: Solution, parts: Sequence[Series], so_far: ByRegion, largest: ByRegion, seed: int
+) -> Float[np.ndarray, "region draw 1"]:
+    """`final_total` for each of the solution's draws, with noise that is each region's own."""
+    means = np.fmin(quantities_at(solution.problems, solution.draws)["cases_to_come"], 1e18)
+    counts = [
+        np.random.default_rng([seed, *part.region.encode()]).poisson(own)
+        for part, own in zip(parts, means, strict=True)
+    ]
+    return np.minimum(so_far[:, None] + counts, largest[:, None])[..., None]
 
 
 def final_total(
-    to_come: Estimate, draws: np.ndarray, so_far: float, largest_size: float, seed: int
-) -> Estimate:
+    to_come: Estimates, draws: Draws, so_far: ByRegion, largest: ByRegion, seed: int
+) -> Estimates:
     """The cases reported so far, plus Poisson counts around those that the curve has to come."""
-    counts = np.random.default_rng(seed).poisson(np.fmin(np.resize(draws, 2000), 1e18))
-    lower, upper = np.quantile(counts, [0.025, 0.975], method="inverted_cdf")
-    centre = np.round(to_come.estimate)
-    figures = (centre, min(lower, centre), max(upper, centre, np.round(to_come.upper)))
-    return Estimate(*(min(so_far + figure, largest_size) for figure in figures))
+    means, seeds = (
+        np.fmin(draws[:, np.arange(_TOTAL_DRAWS) % draws.shape[1]], 1e18),
+        np.random.SeedSequence(seed),
+    )
+    counts = [np.random.default_rng(seeds).poisson(own) for own in means]
+    lower, upper = np.sort(counts, axis=1)[:, _LIMIT_RANKS].T
+    centre, _, most, _ = np.round(to_come).T
+    figures = np.array([centre, np.fmin(lower, centre), np.fmax(np.fmax(upper, centre), most)])
+    return estimates_of(*np.minimum(so_far + figures, largest))
 
 
-def complete_intervals(fit: Fit, draws: dict[str, np.ndarray], largest_size: float) -> None:
+def complete_intervals(
+    solution: Solution, draws: Mapping[str, Draws], largest: ByRegion
+) -> Solution:
     """Replace the intervals that the curvature at an optimum cannot give."""
-    estimates, problem = fit.outcome.estimates, fit.problem
-    size, peak = estimates["final_size"], estimates["peak_time"]
+    old = solution.estimates
+    new, ahead = {"final_size": old["final_size"].copy()}, ~(old["peak_time"][:, 2] < 0)
+    new["final_size"][:, 2] = np.minimum(old["final_size"][:, 2], largest)
     # Before the peak these are as skewed as the final size, whose profile the draws follow.
-    skewed = problem.data.labels or not peak.upper < 0
-    for name in ("cases_to_come", "peak_time") if skewed else ("cases_to_come",):
-        centre, (lower, upper) = estimates[name].estimate, np.quantile(draws[name], [0.025, 0.975])
-        upper = np.inf if np.isinf(size.upper) and not peak.upper < 0 else upper
-        estimates[name] = Estimate(centre, min(lower, centre), max(upper, centre))
-    estimates["final_size"] = size._replace(upper=min(size.upper, largest_size))
-    if "shape" not in fit.values:
-        return
-    shape = estimates["shape"].estimate
-    if shape < 1.1 * SHAPE_LIMITS[0]:
-        estimates |= {n: Estimate(estimates[n].estimate) for n in ("shape", "growth_rate")}
-        fit.outcome.notes.append(
-            "The curve is at its Gompertz limit, where the data fix only growth_rate times shape: "
-            "read initial_growth_rate instead."
-        )
-    elif shape > 0.99 * SHAPE_LIMITS[1]:
-        estimates["shape"] = Estimate(shape)
-        fit.outcome.notes.append("The shape is at its upper limit: growth stops abruptly.")
+    skewed = ahead | bool(solution.problems.data[0].labels)
+    for name, chosen in (("cases_to_come", np.ones_like(ahead)), ("peak_time", skewed)):
+        centre, (lower, upper) = old[name][:, 0], np.quantile(draws[name], [0.025, 0.975], axis=1)
+        upper[np.isinf(old["final_size"][:, 2]) & ahead] = np.inf
+        drawn = estimates_of(centre, np.minimum(lower, centre), np.maximum(upper, centre))
+        new[name] = np.where(chosen[:, None], drawn, old[name])
+    if "shape" not in solution.values:
+        return solution.adding(estimates=new)
+    least, most = (
+        old["shape"][:, 0] < 1.1 * SHAPE_LIMITS[0],
+        old["shape"][:, 0] > 0.99 * SHAPE_LIMITS[1],
+    )
+    for name, withheld in (("shape", least | most), ("growth_rate", least)):
+        new[name] = np.where(withheld[:, None], estimates_of(old[name][:, 0]), old[name])
+    solution = solution.adding(findings_where(least, findings.GOMPERTZ_LIMIT), estimates=new)
+    return solution.adding(findings_where(most, findings.ABRUPT_END))
 
 
-def peak_dates(peak: Estimate, series: Series) -> Table:
-    """The period of the peak, with its limits. One that is unbounded is blank."""
-    periods, days = np.round(np.array(peak[:3])), series.spacing.days
-    dated = np.abs(periods) * (days or 1) < _LAST_DAY
-    if days is None:
-        dates = np.where(dated, series.dates[-1] + periods * series.spacing.step, np.nan)
+def peak_dates(peaks: Estimates, regions: Sequence[Series]) -> list[Table]:
+    """The period of each peak, with its limits. One that is unbounded is blank."""
+    periods, spacing = np.round(peaks[:, :3]), regions[0].spacing
+    dated = np.abs(periods) * (spacing.days or 1) < _LAST_DAY
+    last = np.array([series.dates[-1] for series in regions])[:, None]
+    if spacing.days is None:
+        dates = np.where(dated, last + periods * spacing.step, np.nan)
     else:
-        offsets = np.round(np.where(dated, periods, 0) * days).astype("timedelta64[D]")
-        dates = np.where(dated, series.dates[-1] + offsets, np.datetime64("NaT", "D"))
-    return dict(zip(("estimate", "lower", "upper"), dates[:, None], strict=True))
+        offsets = np.round(np.where(dated, periods, 0) * spacing.days).astype("timedelta64[D]")
+        dates = np.where(dated, last + offsets, np.datetime64("NaT", "D"))
+    return [dict(zip(("estimate", "lower", "upper"), own, strict=True)) for own in dates[..., None]]

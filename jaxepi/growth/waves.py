@@ -1,8 +1,11 @@
 """Find a second wave: a clear trough between two rises."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
-from jaxtyping import Float
-from scipy.ndimage import rank_filter, uniform_filter1d
+from jaxtyping import Float, Int
+from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxepi.data import Series
 from jaxepi.numerics.gaps import interpolated
@@ -13,41 +16,57 @@ _MATERIAL = 0.08
 """Both peaks exceed this share of the highest."""
 _STANDARD_ERRORS = 3.5
 
+Curves = Float[np.ndarray, "region period"]
 
-def find_trough(series: Series, fitted: Float[np.ndarray, " period"]) -> int | None:
-    """The position of the clearest trough in the counts that `fitted` does not have."""
-    counts = interpolated(series.cases)
-    width = 7 if (series.spacing.days or 1) == 1 and len(series) >= 28 else 1
+
+def find_troughs(
+    parts: Sequence[Series], fitted: Float[np.ndarray, "region period"]
+) -> Int[np.ndarray, " region"]:
+    """The position of the clearest trough in each region's counts that `fitted` lacks, or -1."""
+    lengths, found = np.array(list(map(len, parts))), np.empty(len(parts), int)
+    for length in np.unique(lengths):
+        rows = np.flatnonzero(lengths == length)
+        counts = np.array([interpolated(parts[row].cases) for row in rows.tolist()])
+        width = 7 if (parts[0].spacing.days or 1) == 1 and length >= 28 else 1
+        found[rows] = _troughs(counts, fitted[rows, :length], width)
+    return found
+
+
+def _troughs(counts: Curves, fitted: Curves, width: int) -> Int[np.ndarray, " region"]:
     # Weekdays inflate the noise of single periods, and a quick wave inflates that of weekly sums.
-    dispersion = min(_dispersion(counts, width), _dispersion(counts, 1) / width)
+    dispersion = np.minimum(_dispersion(counts, width), _dispersion(counts, 1) / width)
     smooth, curve = _smooth(_without_spikes(counts, width), width), _smooth(fitted, width)
     peaks = _lower_peak(smooth)
     high, low = width * peaks + 0.5, width * smooth + 0.5
-    variance = 1 / high + 1 / low + 2 * dispersion
-    scores = np.log(high / low) / np.sqrt(variance)
-    troughs = (smooth < _DEPTH * peaks) & (peaks > _MATERIAL * smooth.max())
+    scores = np.log(high / low) / np.sqrt(1 / high + 1 / low + 2 * dispersion)
+    troughs = (smooth < _DEPTH * peaks) & (peaks > _MATERIAL * smooth.max(axis=1, keepdims=True))
     troughs &= (scores > _STANDARD_ERRORS) & (curve > 0.8 * _lower_peak(curve))
-    return int(np.argmax(np.where(troughs, scores, 0))) if troughs.any() else None
+    return np.where(troughs.any(axis=1), np.where(troughs, scores, 0).argmax(axis=1), -1)
 
 
-def _without_spikes(counts: np.ndarray, width: int) -> np.ndarray:
+def _around(values: Curves, reach: int, mode: Any) -> Float[np.ndarray, "region period near"]:
+    return sliding_window_view(np.pad(values, ((0, 0), (reach, reach)), mode), 2 * reach + 1, 1)
+
+
+def _without_spikes(counts: Curves, width: int) -> Curves:
     """A lone backlog is cut down to the next highest count nearby."""
-    return np.minimum(counts, rank_filter(counts, -2, 2 * width + 1, mode="mirror"))
+    return np.minimum(counts, np.sort(_around(counts, width, "reflect"))[..., -2])
 
 
-def _smooth(values: np.ndarray, width: int) -> np.ndarray:
-    return np.maximum(uniform_filter1d(values, width, mode="reflect"), 0)
+def _smooth(values: Curves, width: int) -> Curves:
+    return np.maximum(_around(values, width // 2, "symmetric").mean(axis=-1), 0)
 
 
-def _lower_peak(values: np.ndarray) -> np.ndarray:
+def _lower_peak(values: Curves) -> Curves:
     """The lower of the highest values before and after each period."""
-    return np.minimum(np.maximum.accumulate(values), np.maximum.accumulate(values[::-1])[::-1])
+    before, after = (np.maximum.accumulate(x, axis=1) for x in (values, values[:, ::-1]))
+    return np.minimum(before, after[:, ::-1])
 
 
-def _dispersion(counts: np.ndarray, width: int) -> float:
+def _dispersion(counts: Curves, width: int) -> Float[np.ndarray, "region 1"]:
     """The noise beyond Poisson's in sums of `width` periods, from their second differences."""
-    sums = np.convolve(counts, np.ones(width), "valid") + 0.5
-    before, middle, after = sums[: -2 * width], sums[width:-width], sums[2 * width :]
-    bends = np.log(before * after / middle**2)
-    busy = middle >= np.median(middle)
-    return max(float(np.mean(bends[busy] ** 2) / 6 - np.mean(1 / middle[busy])), 0.0)
+    sums = sliding_window_view(counts, width, 1).sum(axis=-1) + 0.5
+    before, middle, after = sums[:, : -2 * width], sums[:, width:-width], sums[:, 2 * width :]
+    excess = np.log(before * after / middle**2) ** 2 / 6 - 1 / middle
+    busy = middle >= np.median(middle, axis=1, keepdims=True)
+    return np.maximum(np.mean(excess, axis=1, keepdims=True, where=busy), 0.0)

@@ -13,7 +13,7 @@ from jaxepi.hazard.bootstrap import Paths, draw_totals, gamma_noise
 from jaxepi.hazard.chain import ChainStart, Projection, ramp, run_chain
 from jaxepi.hazard.chain_fit import FLOWS
 from jaxepi.inference.cohorts import in_cohorts
-from jaxepi.inference.likelihood_model import path_quantiles
+from jaxepi.inference.drawing import path_quantiles
 from jaxepi.inference.model import Forecast, State
 from jaxepi.numerics.padding import bucket
 from jaxepi.numerics.programs import compiled

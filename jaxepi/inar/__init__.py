@@ -1,7 +1,7 @@
 """Under-reporting from one series of cases: the hidden INAR(1) model."""
 
 from jaxepi.inar.arrivals import logistic_arrivals, logistic_midpoint, spline_arrivals
-from jaxepi.inar.forecasts import delta_method, forecast_distribution, mean_forecast
+from jaxepi.inar.closed_forms import delta_method, forecast_distribution, mean_forecast
 from jaxepi.inar.model import HiddenINAR
 from jaxepi.inar.process import (
     Params,

@@ -1,6 +1,6 @@
 """The hidden INAR model: its settings, parameters and place in the engine."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
@@ -11,7 +11,7 @@ import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike, Bool, Float, Scalar
 
 from jaxepi.data import Counts, InputError, Series
-from jaxepi.inar import paper, prediction, reconstruction, rivals, totals
+from jaxepi.inar import banded, findings, forecasting, paper, reconstruction, rivals, totals
 from jaxepi.inar.arrivals import (
     logistic_arrivals,
     logistic_midpoint,
@@ -20,15 +20,30 @@ from jaxepi.inar.arrivals import (
     spline_terms,
 )
 from jaxepi.inar.fixed_bound import judge_fixed_bound
-from jaxepi.inar.prepared import Predictor, Prepared, padded_length, reporting_design
+from jaxepi.inar.prepared import Predictor, Prepared, reporting_design
 from jaxepi.inar.process import Params, as_chain, expected_counts, reported_share
 from jaxepi.inar.starts import starting_values
-from jaxepi.inference import AbstractLikelihoodModel, Fit, FitOptions, Parameter, Quantity, Values
+from jaxepi.inference import (
+    AbstractLikelihoodModel,
+    Evidence,
+    FitOptions,
+    Parameter,
+    Quantity,
+    Values,
+)
+from jaxepi.inference.curvature import Curvature
 from jaxepi.inference.design import design
+from jaxepi.inference.likelihood_model import Region
+from jaxepi.inference.model import Forecast, State
+from jaxepi.inference.modes import Search
 from jaxepi.inference.options import check_whole
+from jaxepi.inference.problems import Problems
+from jaxepi.inference.solution import Comparison, Solution
+from jaxepi.inference.verdicts import judge_scale
 from jaxepi.numerics import filtering
 from jaxepi.numerics.filtering import States, ladder
-from jaxepi.numerics.padding import pad
+from jaxepi.numerics.machine import current_machine
+from jaxepi.numerics.padding import bucket, pad
 from jaxepi.results import RegionFit, RegionSkipped, Table
 
 LARGEST_REPORT = 60_000
@@ -71,6 +86,7 @@ class HiddenINAR(AbstractLikelihoodModel):
     advice = "Outside evidence on the true total or on ascertainment (--evidence) would settle it."
     min_periods = 10
     uncertainty_draws = 48
+    cohort_size = 128
     confounded = ("carry_over", "dispersion", "miss_frequency", "reporting")
 
     @classmethod
@@ -102,7 +118,7 @@ class HiddenINAR(AbstractLikelihoodModel):
 
     def prepare(self, series: Series, horizon: int = 0) -> Prepared:
         """The arrays to fit. With a `horizon`, the designs reach that far past the data."""
-        length, peak = padded_length(len(series) + horizon), float(np.nanmax(series.cases))
+        length, peak = bucket(len(series) + horizon, 32, 3), float(np.nanmax(series.cases))
         daily = series.spacing.is_daily or (self.published and series.spacing.days is None)
         missed = None
         if self.miss_frequency is not None:
@@ -115,7 +131,7 @@ class HiddenINAR(AbstractLikelihoodModel):
             ),
             miss_frequency=missed,
             states=self._first_states(peak),
-            ceiling=np.asarray(max(6 * peak, min(32 * peak, 256))),
+            ceiling=np.asarray(max(6 * peak, min(32 * peak, 256.0))),
             inflation=np.asarray(1.0),
             hidden=np.asarray(True),
             knot_spacing=self.knot_spacing or (7 if daily else 4),
@@ -125,15 +141,12 @@ class HiddenINAR(AbstractLikelihoodModel):
         fixed = self.max_count or (paper.max_count(peak) if self.published else None)
         limit = LARGEST_REPORT if fixed is None else _LARGEST_FIXED_BOUND / 1.5
         if peak > limit and self.max_count is None:
-            raise RegionSkipped(
-                f"One period has {peak:,.0f} cases, and this model's limit is {limit:,.0f}. Split "
-                "the region into smaller areas, or use the growth model, which has no limit."
-            )
+            raise RegionSkipped(findings.TOO_MANY_CASES(peak=peak, limit=limit))
         if fixed is None:
             room = 4.0 if self.arrivals == "poisson" else 1.25
             return ladder.states_for(room * peak + 3 * np.sqrt(peak), np.sqrt(peak))
         if fixed < peak:
-            raise RegionSkipped(f"One period has {peak:,.0f} cases, more than max_count ({fixed}).")
+            raise RegionSkipped(findings.ABOVE_MAX_COUNT(peak=peak, max_count=fixed))
         return ladder.shared_states(fixed)
 
     def parameters(self, data: Prepared) -> dict[str, Parameter]:
@@ -166,7 +179,7 @@ class HiddenINAR(AbstractLikelihoodModel):
         return terms < spline_terms(data.periods, data.knot_spacing)  # type: ignore[arg-type]
 
     def starts(self, data: Prepared) -> list[Values]:
-        starts = starting_values(data, self.arrivals == "poisson")
+        starts = starting_values(data, self.arrivals == "poisson", self.curve == "spline")
         if self.published:
             return [start | {"growth_rate": start["published_growth_rate"]} for start in starts]
         return starts
@@ -195,7 +208,15 @@ class HiddenINAR(AbstractLikelihoodModel):
         return as_chain(self.process(values, data), data.cases, data.periods)
 
     def log_likelihood(self, values: Values, data: Prepared) -> Scalar:
+        if isinstance(data.states, banded.Banded):
+            inputs = (data.cases, data.periods, data.states)
+            return banded.log_likelihood(self.process(values, data), *inputs)
         return filtering.log_likelihood(self.chain(values, data), data.states)
+
+    def fuses(self, data: Prepared) -> bool:
+        """A spline's gradient scatters, and a subclass or a prior may do anything."""
+        is_plain = type(self) is HiddenINAR and self.curve == "logistic" and not self.priors
+        return is_plain and isinstance(data.states, banded.Banded)
 
     def log_penalty(self, values: Values, data: Prepared) -> ArrayLike:
         if self.curve == "logistic":
@@ -233,8 +254,11 @@ class HiddenINAR(AbstractLikelihoodModel):
     def widen(self, data: Prepared) -> Prepared:
         return replace(data, states=ladder.wider(data.states))
 
-    def for_hessian(self, data: Prepared) -> Prepared:
-        return replace(data, states=States(max(data.states.width, 256), data.states.max_count))
+    def quick(self, data: Prepared) -> Prepared:
+        """The banded filter suits a core. Side by side, the general one's matrix products do."""
+        if current_machine().lanes > 1:
+            return super().quick(data)
+        return replace(data, states=banded.Banded.covering(data.states, np.nanmax(data.cases)))
 
     def may_widen(self, data: Prepared) -> bool:
         if self.published or self.max_count is not None:
@@ -259,29 +283,22 @@ class HiddenINAR(AbstractLikelihoodModel):
     def prepare_fit(self, series: Series, options: FitOptions) -> Prepared:
         return self._scaled_to(super().prepare_fit(series, options), options)
 
-    def profile_cutoff(self, fit: Fit, options: FitOptions) -> float:
-        fit.rivals = rivals.compare(fit, options)
-        return rivals.profile_cutoff(fit.rivals, int(np.isfinite(fit.problem.data.cases).sum()))
+    def compare(self, found: Search, curvature: Curvature, options: FitOptions) -> Comparison:
+        return rivals.compare(found, curvature)
 
-    def fit_series(self, series: Series, options: FitOptions) -> RegionFit:
-        data = self.prepare_fit(series, options)
-        fit = self.infer(data, options)
-        compared = fit.rivals or rivals.compare(fit, options)
-        best = rivals.preferred_terms(compared) if self.select_terms else None
-        if best is not None:
-            data = fit.problem.data
-            fit = self.infer(
-                replace(data, reporting=replace(data.reporting, free=best.free)), options
-            )
-            fit.outcome.notes.append(f"AIC prefers the model with {best.name}.")
-        rivals.judge(fit, compared)
+    def solve(
+        self, found: Search, evidence: Sequence[Iterable[Evidence]], options: FitOptions
+    ) -> Solution:
+        ranked = rivals.rank_anew(found) if options.method == "nuts" or self.select_terms else None
+        if self.select_terms:
+            found = rivals.with_preferred_terms(found, ranked, options.optimiser)
+        solution = super().solve(found, evidence, options)
+        solution = rivals.judge(solution, ranked or solution.rivals, self.select_terms)
         if self.published or self.max_count is not None:
-            judge_fixed_bound(fit)
+            solution = judge_fixed_bound(solution)
         if self.arrivals == "poisson":
-            fit.outcome.notes.append(
-                "Poisson arrivals take noise for missed cases; the default model tests for that."
-            )
-        return self.summarise(series, fit, options)
+            solution = solution.adding([[findings.POISSON_ARRIVALS()]] * len(solution))
+        return solution
 
     def _scaled_to(self, data: Prepared, options: FitOptions) -> Prepared:
         """Make room for the hidden counts that outside evidence implies."""
@@ -296,31 +313,41 @@ class HiddenINAR(AbstractLikelihoodModel):
                 1.2 * largest + 3 * np.sqrt(largest), np.sqrt(largest * inflation)
             )
             if states.width > ladder.WIDEST_WINDOW:
-                raise RegionSkipped(
-                    f"The evidence implies about {largest:,.0f} hidden cases in one period, too "
-                    "many to sum over at so low a reporting rate. Split the region."
-                )
+                raise RegionSkipped(findings.TOO_MANY_HIDDEN(largest=largest))
         ceiling = np.maximum(data.ceiling, 6 * largest)
         return replace(
             data, states=states, ceiling=np.asarray(ceiling), inflation=np.asarray(inflation)
         )
 
-    def summarise(self, series: Series, fit: Fit, options: FitOptions) -> RegionFit:
-        outcome, part = super().summarise(series, fit, options), self.fitted_part(series)
-        reconstruction.add_hidden_counts(self, fit, len(series) - len(part), options)
-        reconstruction.add_lethality(outcome, series)
-        if self.sir:
-            reconstruction.add_sir(fit)
-        if self.published and options.horizon and fit.curvature is not None:
-            outcome.tables["mean_forecast"] = prediction.mean_table(
-                self, fit, part, options.horizon
+    def report(
+        self, regions: Sequence[Region], solution: Solution, options: FitOptions
+    ) -> Solution:
+        solution = super().report(regions, solution, options)
+        solution = reconstruction.with_hidden_counts(
+            solution, regions, options.seed, self.published
+        )
+        solution = reconstruction.with_lethality(solution, [one.series for one in regions])
+        solution = reconstruction.with_sir(solution) if self.sir else solution
+        if self.published and options.horizon and not solution.is_posterior:
+            tables = forecasting.mean_tables(
+                solution, [one.part for one in regions], options.horizon
             )
-        return outcome
+            solution = solution.adding(tables={"mean_forecast": tables})
+        return judge_scale(solution)
 
-    def forecast(
-        self, series: Series, state: Mapping[str, np.ndarray], horizon: int, seed: int
-    ) -> dict[str, Float[np.ndarray, "horizon level"]]:
-        return prediction.quantiles(self, self.fitted_part(series), state, horizon, seed)
+    def warm_up(self, problems: Problems, point: np.ndarray) -> None:
+        super().warm_up(problems, point)
+        reconstruction.warm_up(problems, point)
+
+    def forecast_cohort(
+        self, regions: Sequence[Series], states: Sequence[State], horizon: int, seed: int
+    ) -> list[Forecast | Exception]:
+        return self.forecast_alike(
+            regions,
+            states,
+            lambda alike, own, data: forecasting.quantiles(self, alike, own, data, horizon, seed),
+            lambda part: forecasting.ahead(self, part, horizon),
+        )
 
     def across_regions(self, fits: Mapping[str, RegionFit], counts: Counts) -> dict[str, Table]:
         return totals.summed(fits, counts)

@@ -1,14 +1,17 @@
 """One region as the arrays that the hidden INAR model is fitted to."""
 
 from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxepi.data import Series
+from jaxepi.inar.process import Params
+from jaxepi.inference import Values
 from jaxepi.inference.design import Design, design
-from jaxepi.numerics.filtering import States
+from jaxepi.numerics.filtering import Chain
 from jaxepi.numerics.padding import pad
 
 TREND, WEEKDAY = ("t",), ("sin", "cos")
@@ -31,6 +34,8 @@ class Predictor:
 
     def constant(self, logit: float, periods: int) -> Float[np.ndarray, " term"]:
         """The coefficients that come closest to `logit` in every period."""
+        if self.labels[0] == "Intercept" and self.free[0]:
+            return logit * (np.arange(len(self.labels)) == 0)
         return np.linalg.lstsq(self.matrix[:periods] * self.free, np.full(periods, logit))[0]
 
 
@@ -39,6 +44,7 @@ class Predictor:
 class Prepared:
     """Attributes:
     periods: the real periods, before the padding.
+    states: the `States` to sum over, or in a quick fit their `Banded` form.
     ceiling: the largest hidden count that the automatic bound may grow to.
     inflation: true over reported cases as outside evidence suggests, for the starts. Else 1.
     hidden: False turns the model into its fully reported rival.
@@ -48,16 +54,21 @@ class Prepared:
     periods: Int[np.ndarray, ""]
     reporting: Predictor
     miss_frequency: Predictor | None
-    states: States
+    states: Any
     ceiling: Float[np.ndarray, ""]
     inflation: Float[np.ndarray, ""]
     hidden: Bool[np.ndarray, ""]
     knot_spacing: int = field(metadata={"static": True})
 
 
-def padded_length(periods: int) -> int:
-    """Few lengths suffice, because the filter skips padding."""
-    return next(n for n in (32, 96, *(256 << k for k in range(20))) if n >= periods)
+class AbstractProcess(Protocol):
+    """What smoothing and forecasts ask of the model."""
+
+    def process(self, values: Values, data: Prepared) -> Params: ...
+
+    def chain(self, values: Values, data: Prepared) -> Chain: ...
+
+    def used_terms(self, data: Prepared) -> Bool[Array, " term"]: ...
 
 
 def reporting_design(formula: str | None, series: Series, daily: bool, horizon: int) -> Design:

@@ -1,33 +1,38 @@
-"""The hidden counts of a fitted region with their uncertainty, and what follows from them."""
+"""The hidden counts of fitted regions with their uncertainty, and what follows from them."""
 
-from operator import itemgetter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int, Scalar
 from scipy.special import ndtri
 
 from jaxepi.data import Series
-from jaxepi.inar.prepared import Prepared
-from jaxepi.inar.process import Reports
-from jaxepi.inar.sir import SIR, recover_sir
-from jaxepi.inference import Fit, FitOptions, Values
-from jaxepi.numerics.filtering.chain import without_log_space
+from jaxepi.inar import banded, findings
+from jaxepi.inar.banded import Banded, Summary
+from jaxepi.inar.paths import BEAM, most_likely_path
+from jaxepi.inar.prepared import AbstractProcess
+from jaxepi.inar.process import Reports, per_period
+from jaxepi.inar.sir import recover_sir
+from jaxepi.inference.drawing import as_bands
+from jaxepi.inference.likelihood_model import Region
+from jaxepi.inference.problem import Lane, Problem
+from jaxepi.inference.problems import Problems
+from jaxepi.inference.solution import Estimates, Solution, estimates_of, findings_where
+from jaxepi.numerics import filtering
 from jaxepi.numerics.filtering.counting import Counter
-from jaxepi.numerics.filtering.viterbi import most_likely_path
 from jaxepi.numerics.programs import compiled
-from jaxepi.results import Band, Estimate, RegionFit
-
-if TYPE_CHECKING:
-    from jaxepi.inar.model import HiddenINAR
+from jaxepi.numerics.trees import rows_of, with_rows
+from jaxepi.results import Band
 
 _STRATA = 32
-_BEAM = 64
 _TOTAL_DRAWS = 200
-_PER_CALL = 10
+_SMOOTHED_AT_ONCE = 512
+_USABLE_SHARE = 0.9
+_LARGEST_COUNT = 2**20
 
 
 class _Tilted(Reports):
@@ -41,122 +46,155 @@ class _Tilted(Reports):
         return super().log_weights(counts, counter) + self.tilt * counts
 
 
-class _Hidden(NamedTuple):
-    means: Float[Array, " period"]
-    samples: Int[Array, "period stratum"]
-    path: Int[Array, " period"]
-    largest: Int[Array, ""]
-    valid: Bool[Array, ""]
-
-
-class _Request(NamedTuple):
-    values: Values
-    levels: Float[Any, "*request stratum"]
-    tilt: Float[Any, "*request"]
-    with_path: Bool[Any, "*request"]
-
-
 @compiled
-def _smooth(model: "HiddenINAR", data: Prepared, requests: _Request) -> _Hidden:
-    """One program serves the bands, the total's variance and the path, so it compiles once."""
-    return jax.lax.map(lambda request: _smooth_one(model, data, request), requests)
-
-
-def _smooth_one(model: "HiddenINAR", data: Prepared, request: _Request) -> _Hidden:
-    chain = model.chain(request.values, data)
-    tilted = _Tilted(**vars(chain.reports), tilt=request.tilt)
-    chain = eqx.tree_at(lambda chain: chain.reports, chain, tilted)
-    smoothed, path = most_likely_path(chain, data.states, _BEAM, request.with_path)
-    samples = jax.vmap(smoothed.quantile, out_axes=1)(request.levels)
-    largest = jnp.max(
-        jnp.where(smoothed.probabilities.sum(-1, keepdims=True) > 0, smoothed.counts, 0)
-    )
-    return _Hidden(smoothed.mean, samples, path, largest, jnp.isfinite(smoothed.log_likelihood))
-
-
-def _smooth_all(model: "HiddenINAR", data: Prepared, requests: _Request) -> _Hidden:
-    """A few requests to a call: one each would cost more in calls, and all would use one core."""
-    count = len(requests.tilt)
-    groups = np.minimum(np.arange(count + -count % _PER_CALL), count - 1).reshape(-1, _PER_CALL)
-    calls = [(model, data, jax.tree.map(itemgetter(group), requests)) for group in groups]
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *_smooth.each(calls))
-
-
-def add_hidden_counts(model: "HiddenINAR", fit: Fit, start: int, options: FitOptions) -> None:
-    """Add `true_cases`, `most_likely_cases`, `true_total` and what forecasts start from."""
-    data, outcome, rng = fit.problem.data, fit.outcome, np.random.default_rng(options.seed)
-    periods, reported = int(data.periods), float(np.nansum(data.cases))
-    tilt = -1e-4 / np.sqrt(reported)
-    points = np.vstack([fit.point, fit.point, fit.draws])
-    shifts = (rng.permutation(len(points)) + 0.5) / len(points)
-
-    order = np.arange(len(points))
-    levels = (np.arange(_STRATA) + shifts[:, None]) / _STRATA
-    requests = _Request(
-        fit.problem.layout.constrain(points), levels, tilt * (order == 1), order == 0
-    )
-    found = _smooth_all(model, without_log_space(data) if fit.problem.hasty else data, requests)
-    if fit.problem.hasty and not found.valid.all():
-        found = _smooth_all(model, data, requests)
-    centre, tilted = (_Hidden(*(field[index] for field in found)) for index in (0, 1))
-    samples, means = np.asarray(found.samples[2:, :periods]), np.asarray(found.means[2:, :periods])
-    mean = means.mean(axis=0) if options.method == "nuts" else np.asarray(centre.means[:periods])
-    lower, upper = np.quantile(samples, [0.025, 0.975], axis=(0, 2), method="inverted_cdf")
-    outcome.series["true_cases"] = Band(
-        mean, np.minimum(lower, mean), np.maximum(upper, mean), start
-    )
-    outcome.series["most_likely_cases"] = Band(np.asarray(centre.path[:periods]), start=start)
-    if data.states.moving:
-        outcome.diagnostics["max_count"] = int(centre.largest)
-
-    deviation = np.sqrt(max(np.sum(tilted.means - centre.means) / tilt, 0.0))
-    scores = ndtri((np.arange(_TOTAL_DRAWS) + 0.5) / _TOTAL_DRAWS)
-    totals = np.maximum(means.sum(axis=1)[:, None] + deviation * scores, reported)
-    if fit.totals is not None:
-        fit.totals["true_total"] = totals
-    total = float(np.median(totals) if options.method == "nuts" else mean.sum())
-    least, most = np.quantile(totals, [0.025, 0.975])
-    share, arms = outcome.estimates["ascertainment"], fit.profiles.get("ascertainment", ())
-    if any(arm.rival is not None for arm in arms):  # The draws stay near the best mode.
-        least, most = min(least, reported / share.upper), max(most, reported / (share.lower or 1))
-    if share.upper == 1:
-        least = min(least, reported)
-    if share.lower == 0:
-        most = np.inf
-    spread = float(totals.std()) if np.isfinite(most) else np.nan
-    outcome.estimates["true_total"] = Estimate(total, min(least, total), max(most, total), spread)
-    outcome.state["last_counts"] = samples[:, -1].astype(np.int32)
-    if model.published:
-        outcome.state["draws"] = fit.point[None]
-        outcome.state["last_counts"] = np.full((1, 1), centre.path[periods - 1])
-
-
-@compiled
-def _sir(carry_over: Array, capacity: Array, growth_rate: Array, affected: Array) -> SIR:
-    return recover_sir(carry_over, capacity, growth_rate, affected)
-
-
-def add_sir(fit: Fit) -> None:
-    """N, β and γ, taking A* as the reconstructed total up to the peak of the reconstruction."""
-    values, path = fit.values, fit.outcome.series["most_likely_cases"].estimate
-    affected = float(path[: np.argmax(path) + 1].sum())
-    inputs = (values["carry_over"], values["capacity"], values["growth_rate"], affected)
-    sir = _sir(*map(np.asarray, inputs))
-    if np.isnan(sir.population):
-        fit.outcome.notes.append(
-            "No SIR population matches this curve, so N, β and γ are left out."
+def smooth(
+    lane: Lane, point: Float[Array, " coordinate"], shift: Scalar, tilt: Scalar, stacked: Problem
+) -> Summary:
+    """`shift` places the quantiles within their strata."""
+    problem, levels = stacked.for_lane(lane), (jnp.arange(_STRATA) + shift) / _STRATA
+    model, data, values = cast(AbstractProcess, problem.model), problem.data, problem.values(point)
+    if isinstance(data.states, Banded):
+        params = per_period(model.process(values, data), len(data.cases))
+        found = banded.smooth(params, data.cases, data.periods, data.states, levels, tilt)
+    else:
+        chain = model.chain(values, data)
+        chain = eqx.tree_at(lambda c: c.reports, chain, _Tilted(**vars(chain.reports), tilt=tilt))
+        counts, laws, value = smoothed = filtering.smooth(chain, data.states)
+        likeliest = jnp.argmax(laws * (counts != jnp.nan_to_num(data.cases)[:, None]), axis=1)
+        found = Summary(
+            smoothed.mean,
+            jax.vmap(smoothed.quantile, out_axes=1)(levels),
+            counts[jnp.arange(len(counts)), likeliest],
+            jnp.max(jnp.where(laws.sum(-1, keepdims=True) > 0, counts, 0)),
+            jnp.isfinite(value),
         )
-        return
-    for name, value in sir._asdict().items():
-        fit.outcome.estimates[f"sir_{name}"] = Estimate(float(value))
+    return found._replace(quantiles=found.quantiles.astype(jnp.int32))
 
 
-def add_lethality(outcome: RegionFit, series: Series) -> None:
+@compiled
+def _path(
+    lane: Lane, point: Float[Array, " coordinate"], modes: Int[Array, " period"], stacked: Problem
+) -> Int[Array, " period"]:
+    problem = stacked.for_lane(lane)
+    data, states = problem.data, problem.data.states
+    params = per_period(
+        cast(AbstractProcess, problem.model).process(problem.values(point), data), len(data.cases)
+    )
+    if isinstance(states, Banded):
+        largest = states.largest
+    else:
+        largest = _LARGEST_COUNT if states.moving else states.width
+    bound = largest if states.max_count is None else states.max_count
+    return most_likely_path(
+        params, data.cases, data.periods, modes, jnp.asarray(bound), largest + BEAM
+    )
+
+
+def warm_up(problems: Problems, point: np.ndarray) -> None:
+    found = problems.map(smooth, (point, np.zeros(1), np.zeros(1)), capacity=_SMOOTHED_AT_ONCE)
+    problems.map(_path, (point, found.modes))
+
+
+def _smoothed(problems: Problems, points: np.ndarray, tilts: np.ndarray, seed: int) -> Any:
+    """A `Summary` with the leading axes (region, point), of which the first two are the estimate.
+
+    An underflow means log space, unless it is a stray draw's: the estimate then takes its place.
+    """
+    regions, count = points.shape[:2]
+    shifts = (np.random.default_rng(seed).permutation(count) + 0.5) / count
+    region, index = np.divmod(np.arange(regions * count), count)
+    own, lanes = (
+        problems[region],
+        (points[region, index], shifts[index], tilts[region] * (index == 1)),
+    )
+    found = own.map(smooth, lanes, capacity=_SMOOTHED_AT_ONCE)
+    valid = found.valid.reshape(regions, count)
+    in_doubt = ~(valid[:, :2].all(axis=1) & (valid.mean(axis=1) >= _USABLE_SHARE))
+    if (rows := np.flatnonzero(in_doubt[region] & ~found.valid & ~own.log_space)).size:
+        again = (
+            own[rows].falling_back().map(smooth, rows_of(lanes, rows), capacity=_SMOOTHED_AT_ONCE)
+        )
+        found = with_rows(found, rows, again)
+    return rows_of(found, (region * count + index * found.valid).reshape(regions, count))
+
+
+def with_hidden_counts(
+    solution: Solution, regions: Sequence[Region], seed: int, published: bool
+) -> Solution:
+    """Add `true_cases`, `most_likely_cases`, `true_total` and what forecasts start from."""
+    problems, point, rows = solution.problems, solution.point[:, None], np.arange(len(regions))
+    periods, starts = np.array([len(one.part) for one in regions]), [one.start for one in regions]
+    reported = np.array([np.nansum(one.part.cases) for one in regions])
+    tilts = -1e-4 / np.sqrt(reported)
+    found = _smoothed(problems, np.hstack([point, point, solution.draws]), tilts, seed)
+    means = found.means * (np.arange(found.means.shape[2]) < periods[:, None, None])
+    mean = means[:, 2:].mean(axis=1) if solution.is_posterior else means[:, 0]
+    samples = np.moveaxis(found.quantiles[:, 2:], 2, 1).reshape(*mean.shape, -1)
+    ranks = np.ceil(np.array([0.025, 0.975]) * samples.shape[2]).astype(int) - 1
+    lower, upper = np.moveaxis(np.sort(samples)[..., ranks], 2, 0)
+    path = problems.map(_path, (solution.point, found.modes[:, 0]))
+
+    deviation = np.sqrt(np.maximum(np.sum(means[:, 1] - means[:, 0], axis=1) / tilts, 0.0))
+    noise = deviation[:, None, None] * ndtri((np.arange(_TOTAL_DRAWS) + 0.5) / _TOTAL_DRAWS)
+    totals = np.maximum(means[:, 2:].sum(axis=2, keepdims=True) + noise, reported[:, None, None])
+    moving = np.array([data.states.moving for data in problems.data])
+    bounds = np.where(moving, found.largest[:, 0], solution.diagnostics["max_count"])
+    states = {"last_counts": found.quantiles[rows, 2:, periods - 1]}
+    if published:
+        states = {"draws": point, "last_counts": path[rows, periods - 1, None, None]}
+    likeliest = [Band(own[:n], start=at) for own, n, at in zip(path, periods, starts, strict=True)]
+    solution = solution.adding(
+        bands={"true_cases": as_bands(starts, mean, lower, upper), "most_likely_cases": likeliest},
+        estimates={"true_total": _true_total(solution, totals, mean.sum(axis=1), reported)},
+        diagnostics={"max_count": bounds},
+        states=states,
+    )
+    return solution if solution.totals is None else solution.adding(totals={"true_total": totals})
+
+
+def _true_total(
+    solution: Solution, totals: np.ndarray, expected: np.ndarray, reported: np.ndarray
+) -> Estimates:
+    totals = np.sort(totals.reshape(len(totals), -1))
+    median, least, most = np.quantile(totals, [0.5, 0.025, 0.975], axis=1)
+    total = median if solution.is_posterior else expected
+    _, lowest_share, highest_share, _ = solution.estimates["ascertainment"].T
+    if (profile := solution.profiles.get("ascertainment")) is not None:
+        rival = ~np.isnan(profile.rival_value).all(axis=1)  # The draws stay near the best mode.
+        least = np.where(rival, np.minimum(least, reported / highest_share), least)
+        most = np.where(rival, np.maximum(most, reported / lowest_share), most)
+    least = np.where(highest_share == 1, np.minimum(least, reported), least)
+    most = np.where(lowest_share == 0, np.inf, most)
+    spread = np.where(np.isfinite(most), totals.std(axis=1), np.nan)
+    return estimates_of(total, np.minimum(least, total), np.maximum(most, total), spread)
+
+
+_sir = compiled(recover_sir)
+
+
+def with_sir(solution: Solution) -> Solution:
+    """N, β and γ, taking A* as the reconstructed total up to the peak of the reconstruction."""
+    paths = (band.estimate for band in solution.bands["most_likely_cases"])
+    affected = np.array([path[: np.argmax(path) + 1].sum() for path in paths], float)
+    inputs = (solution.values[name] for name in ("carry_over", "capacity", "growth_rate"))
+    sir = _sir.map((*inputs, affected), capacity=128)
+    estimates = {f"sir_{name}": estimates_of(values) for name, values in sir._asdict().items()}
+    return solution.adding(
+        findings_where(np.isnan(sir.population), findings.NO_SIR), estimates=estimates
+    )
+
+
+def with_lethality(solution: Solution, regions: Sequence[Series]) -> Solution:
     """Deaths over reported cases, and over true cases with that total's interval."""
-    if "deaths" not in series.counts or np.isnan(series.counts["deaths"]).all():
-        return
-    deaths, total = float(np.nansum(series.counts["deaths"])), outcome.estimates["true_total"]
-    outcome.estimates["reported_lethality"] = Estimate(deaths / np.nansum(series.cases))
-    outcome.estimates["lethality"] = Estimate(
-        deaths / total.estimate, deaths / total.upper, deaths / total.lower
+    if "deaths" not in regions[0].counts:
+        return solution
+    streams = [series.counts["deaths"] for series in regions]
+    deaths = np.array([np.nan if np.isnan(own).all() else np.nansum(own) for own in streams])
+    reported = np.array([np.nansum(series.cases) for series in regions])
+    total, least, most, _ = solution.estimates["true_total"].T
+    return solution.adding(
+        estimates={
+            "reported_lethality": estimates_of(deaths / reported),
+            "lethality": estimates_of(deaths / total, deaths / most, deaths / least),
+        }
     )

@@ -1,111 +1,134 @@
 """Compare a fit with its nested models by AIC, above all with the fully reported one."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float, Int
 
+from jaxepi.inar import findings
 from jaxepi.inar.prepared import TREND, WEEKDAY, Prepared
-from jaxepi.inference import Fit, FitOptions
-from jaxepi.inference.modes import multi_start
-from jaxepi.inference.optimiser import optimise
-from jaxepi.inference.problem import pose
+from jaxepi.inference.curvature import Curvature
+from jaxepi.inference.modes import Search, multi_start, search, starting_points
+from jaxepi.inference.optimiser import Optima, Points, optimise
+from jaxepi.inference.problems import Problems, with_other_data
 from jaxepi.inference.profile import small_sample_cutoff
-from jaxepi.inference.verdicts import advise
+from jaxepi.inference.solution import Comparison, Solution, findings_where
+from jaxepi.numerics.trees import rows_of
 
 FULLY_REPORTED = "no under-reporting"
 _AIC_MARGIN = 4.0
+_DEFAULT_TERMS = ("Intercept", *TREND, *WEEKDAY)
 _DROPPED = {"no trend": TREND, "no weekday terms": WEEKDAY, "constant reporting": TREND + WEEKDAY}
 
 
-class Candidate(NamedTuple):
-    """`log_likelihood` includes outside evidence and a spline's penalty, which all share."""
+class Ranking(NamedTuple):
+    """The fitted model, any with simpler reporting terms, and last the fully reported one.
 
-    name: str
-    log_likelihood: float
-    parameters: int
-    free: Bool[np.ndarray, " term"]
+    `log_likelihood` includes outside evidence and a spline's penalty, which all share.
+    """
+
+    names: tuple[str, ...]
+    log_likelihood: Float[np.ndarray, "region model"]
+    parameters: Int[np.ndarray, "region model"]
 
     @property
-    def aic(self) -> float:
+    def aic(self) -> Float[np.ndarray, "region model"]:
         return 2 * (self.parameters - self.log_likelihood)
 
+    @property
+    def preferred(self) -> Int[np.ndarray, " region"]:
+        """The under-reporting model with the lowest AIC."""
+        return self.aic[:, :-1].argmin(axis=1)
 
-def compare(fit: Fit, options: FitOptions) -> list[Candidate]:
-    """The fitted model, its simpler reporting terms, and last the fully reported model."""
-    model, data = fit.problem.model, fit.problem.data
-    terms = data.reporting
-    variants: dict[str, Prepared] = {"all terms": data}
-    if terms.labels == ("Intercept", *TREND, *WEEKDAY) and terms.free.all():
-        for name, dropped in _DROPPED.items():
-            free = ~np.isin(terms.labels, dropped)
-            variants[name] = replace(data, reporting=replace(terms, free=free))
-    variants[FULLY_REPORTED] = replace(data, hidden=np.asarray(False))
-
-    candidates, periods = [], int(data.periods)
-    for name, variant in variants.items():
-        problem = pose(model, variant, options.evidence)
-        logits = terms.matrix[:periods] @ fit.values["reporting"]
-        kept = terms.matrix[:periods] * variant.reporting.free
-        values = fit.values | {
-            "reporting": np.linalg.lstsq(kept, logits)[0] * variant.reporting.free
-        }
-        warm = [problem.layout.unconstrain(values)]
-        if name == FULLY_REPORTED:
-            starts = [*warm, *map(problem.layout.unconstrain, model.starts(variant))]
-            loss = min(found.loss for found in optimise(problem, starts, tolerance=1e-3))
-        elif variant is data:
-            loss = (fit.optima if fit.curvature else multi_start(problem, warm))[0].loss
-        else:
-            free = np.asarray(problem.layout.free)
-            basis = None if fit.curvature is None else fit.curvature.search_basis(free=free)
-            loss = optimise(problem, warm, basis, tolerance=1e-3)[0].loss
-        size = int(np.sum(problem.layout.free))
-        candidates.append(Candidate(name, -loss, size, variant.reporting.free))
-    return candidates
+    @property
+    def unrejected(self) -> Bool[np.ndarray, " region"]:
+        """Whether the fully reported model explains the data as well as any with missed cases."""
+        return self.aic[:, -1] < self.aic[:, :-1].min(axis=1) + _AIC_MARGIN
 
 
-def preferred_terms(candidates: list[Candidate]) -> Candidate | None:
-    """The under-reporting model with the lowest AIC, unless that is the one already fitted."""
-    best = min(candidates[:-1], key=lambda candidate: candidate.aic)
-    return None if best is candidates[0] else best
-
-
-def unrejected(candidates: list[Candidate]) -> bool:
-    """Whether the fully reported model explains the data as well as any with missed cases."""
-    return candidates[-1].aic < min(candidate.aic for candidate in candidates[:-1]) + _AIC_MARGIN
-
-
-def profile_cutoff(candidates: list[Candidate], observations: int) -> float:
-    """The root deviance at which the interval for ascertainment ends.
+def compare(found: Search, curvature: Curvature) -> Comparison:
+    """The ranking, and the root deviance at which the interval for ascertainment ends.
 
     With full reporting the reporting terms mean nothing, so near it they fit noise and the usual
     cut-off is too low. If the fully reported model stands, so does whatever fits at least as well.
     """
-    fitted, rival = candidates[0], candidates[-1]
-    usual = small_sample_cutoff(observations, fitted.parameters)
-    deviance = 2 * (fitted.log_likelihood - rival.log_likelihood) if unrejected(candidates) else 0
-    return float(np.sqrt(max(usual**2, deviance)))
+    problems = found.problems
+    ranking = _rank(problems, found.best, curvature, not problems.model.select_terms)
+    observations = np.array([np.count_nonzero(np.isfinite(data.cases)) for data in problems.data])
+    usual = small_sample_cutoff(observations, ranking.parameters[:, 0])
+    deviance = 2 * (ranking.log_likelihood[:, 0] - ranking.log_likelihood[:, -1])
+    return Comparison(
+        np.sqrt(np.fmax(usual**2, np.where(ranking.unrejected, deviance, 0))), ranking
+    )
 
 
-def judge(fit: Fit, candidates: list[Candidate]) -> None:
+def rank_anew(found: Search) -> Ranking:
+    """The ranking by likelihood alone, from a search that may have had priors."""
+    problems = with_other_data(found.problems, lambda data, _: data, bayesian=False)
+    best = rows_of(multi_start(problems, found.best.point), (slice(None), 0))
+    return _rank(problems, best, None, True)
+
+
+def with_preferred_terms(found: Search, ranking: Any, optimiser: Any) -> Search:
+    """The search again, with only the terms that AIC prefers in each region."""
+    names = np.array(ranking.names)[ranking.preferred]
+
+    def preferred(data: Prepared, region: int) -> Prepared:
+        free = ~np.isin(data.reporting.labels, _DROPPED.get(names[region], ()))
+        return replace(data, reporting=replace(data.reporting, free=free))
+
+    return search(with_other_data(found.problems, preferred), optimiser=optimiser)
+
+
+def judge(solution: Solution, ranking: Ranking, selected: bool) -> Solution:
     """Record the comparison, and object if missed cases are not needed to explain the data."""
-    outcome, rival = fit.outcome, candidates[-1]
-    outcome.tables["models"] = {
-        "model": [candidate.name for candidate in candidates],
-        "parameters": [candidate.parameters for candidate in candidates],
-        "log_likelihood": [candidate.log_likelihood for candidate in candidates],
-        "aic": [candidate.aic for candidate in candidates],
-    }
-    if unrejected(candidates):
-        best = min(candidate.aic for candidate in candidates[:-1])
-        if fit.profiles:
-            share = outcome.estimates["ascertainment"]
-            outcome.estimates["ascertainment"] = share._replace(upper=1.0)
-        outcome.concerns.insert(
-            0,
-            f"A fully reported model explains the data as well (AIC {rival.aic:.1f} against "
-            f"{best:.1f}), so the counts alone do not show that cases were missed.",
-        )
-        advise(fit)
+    columns = zip(ranking.parameters, ranking.log_likelihood, ranking.aic, strict=True)
+    names = ("model", "parameters", "log_likelihood", "aic")
+    tables = [dict(zip(names, (list(ranking.names), *own), strict=True)) for own in columns]
+    share = solution.estimates["ascertainment"].copy()
+    share[ranking.unrejected & (not solution.is_posterior), 2] = 1.0
+    figures = {"rival": ranking.aic[:, -1], "best": ranking.aic[:, :-1].min(axis=1)}
+    solution = solution.adding(
+        findings_where(ranking.unrejected, findings.FULLY_REPORTED, **figures),
+        first=True,
+        tables={"models": tables},
+        estimates={"ascertainment": share},
+    )
+    simpler, name = selected & (ranking.preferred > 0), np.array(ranking.names)[ranking.preferred]
+    return solution.adding(findings_where(simpler, findings.TERMS_SELECTED, name=name))
+
+
+def _rank(problems: Problems, best: Optima, curvature: Curvature | None, nested: bool) -> Ranking:
+    layout, regions = problems.layout, np.arange(len(problems))
+    losses, sizes = {"all terms": best.loss}, [layout.free.sum(axis=1)]
+    if nested and problems.data[0].reporting.labels == _DEFAULT_TERMS:
+        held = [np.isin(layout.names, [f"reporting[{t}]" for t in ts]) for ts in _DROPPED.values()]
+        lanes = np.tile(regions, len(held))
+        free = np.vstack([layout.free & ~one for one in held])
+        if curvature is None:
+            basis = (layout.step[lanes] * free)[:, None] * np.eye(free.shape[1])
+        else:
+            basis = rows_of(curvature, lanes).search_basis(free=free)
+        starts = np.vstack([_without(problems, best.point, terms) for terms in _DROPPED.values()])
+        found = optimise(problems[lanes], starts, basis, tolerance=1e-3)
+        losses |= dict(zip(_DROPPED, found.loss.reshape(len(held), -1), strict=True))
+        sizes += list(free.sum(axis=1).reshape(len(held), -1))
+    complete = with_other_data(problems, lambda data, _: replace(data, hidden=np.asarray(False)))
+    lanes, starts = starting_points(complete)
+    lanes, starts = np.append(regions, lanes), np.vstack([best.point, starts])
+    losses[FULLY_REPORTED] = np.full(len(regions), np.inf)
+    found = optimise(complete[lanes], starts, tolerance=1e-3)
+    np.minimum.at(losses[FULLY_REPORTED], lanes, found.loss)
+    sizes.append(complete.layout.free.sum(axis=1))
+    return Ranking(tuple(losses), -np.column_stack(list(losses.values())), np.column_stack(sizes))
+
+
+def _without(problems: Problems, points: Points, dropped: tuple[str, ...]) -> Points:
+    """The points whose reporting, without the `dropped` terms, is closest to what it was."""
+    layout, kept = problems.layout, ~np.isin(_DEFAULT_TERMS, dropped)
+    values = layout.constrain(points)
+    real = np.array([data.reporting.matrix for data in problems.data])
+    fitted = np.linalg.pinv(real * kept) @ real @ values["reporting"][..., None]
+    rows = [rows_of(values | {"reporting": fitted[..., 0] * kept}, row) for row in range(len(real))]
+    return layout.unconstrain(rows)

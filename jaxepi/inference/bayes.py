@@ -1,4 +1,7 @@
-"""The posterior for one region: chains, summaries and verdict."""
+"""The posterior for a cohort: chains, summaries and verdicts. Each chain is a lane."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -6,33 +9,39 @@ import numpy as np
 from jaxtyping import Array, Float, Int, Scalar
 
 from jaxepi.inference import verdicts
-from jaxepi.inference.curvature import examine
-from jaxepi.inference.fit import Fit
-from jaxepi.inference.modes import cuts_off, search, widened
+from jaxepi.inference.curvature import basis_at
+from jaxepi.inference.evidence import Evidence
+from jaxepi.inference.modes import Search, cuts_off
 from jaxepi.inference.options import FitOptions
-from jaxepi.inference.problem import Problem, quantities_at
+from jaxepi.inference.problem import Lane, Problem
+from jaxepi.inference.problems import Problems, quantities_at
 from jaxepi.inference.sampler import Chain, mixing, run_chain
+from jaxepi.inference.solution import Solution
 from jaxepi.numerics.programs import compiled
-from jaxepi.results import Estimate, RegionFit
+from jaxepi.numerics.trees import rows_of
 
 _BOUND_CHECKS = 128
 _RIVAL_GAP = 3.0
 
+Sample = Float[np.ndarray, "region chain draw coordinate"]
+
 
 @compiled
 def _chain(
-    problem: Problem,
+    lane: Lane,
     mode: Float[Array, " coordinate"],
     basis: Float[Array, "coordinate coordinate"],
     seed: Int[Array, " 2"],
+    stacked: Problem,
     warmup: int,
     samples: int,
 ) -> Chain:
     """Sample around `mode` in the coordinates of `basis`, where the posterior is nearly round."""
+    problem = stacked.for_lane(lane)
 
     def potential(move: Float[Array, " coordinate"]) -> Scalar:
-        # A held coordinate does nothing, so it needs a density of its own to stay bounded.
-        idle = jnp.sum(jnp.where(problem.layout.free, 0.0, move**2)) / 2
+        # A direction that does nothing needs a density of its own to stay bounded.
+        idle = jnp.sum(jnp.where(basis.any(axis=0), 0.0, move**2)) / 2
         return problem.loss(mode + basis @ move) + idle
 
     start_key, key = jax.random.split(jax.random.fold_in(jax.random.key(seed[0]), seed[1]))
@@ -41,62 +50,59 @@ def _chain(
     return chain._replace(points=mode + chain.points @ basis.T)
 
 
-def sample(problem: Problem, options: FitOptions) -> Fit:
-    """Sample the posterior, at a larger bound while the bound cuts off over 1% of it."""
-    found = search(problem)
-    best = found.optima[0]
-    basis = examine(found.problem, best.point, best.loss).search_basis()
+def sample(found: Search, evidence: Sequence[Iterable[Evidence]], options: FitOptions) -> Solution:
+    """Sample each posterior, at a larger bound while the bound cuts off over 1% of it."""
+    problems, best, chain = found.problems, found.best, np.arange(options.chains)
+    basis, regions = basis_at(problems, best.point), np.arange(len(problems))
     # Chains start from every competitive mode, so that R-hat notices if they stay apart.
-    modes = [optimum.point for optimum in found.optima if optimum.loss < best.loss + _RIVAL_GAP]
-    modes = modes[:1] + modes[:0:-1]
-    while True:
-        chains = _chain.each(
-            [
-                (
-                    found.problem,
-                    modes[index % len(modes)],
-                    basis,
-                    np.array([options.seed, index]),
-                    options.warmup,
-                    options.samples,
-                )
-                for index in range(options.chains)
-            ]
-        )
-        points = np.stack([chain.points for chain in chains])
-        found.binding = cuts_off(found.problem, thinned(points, _BOUND_CHECKS))
-        wider = widened(found.problem) if found.binding else None
-        if wider is None:
-            break
-        found.problem = wider
-
-    fit = summarise_draws(found.problem, points, int(sum(c.diverged.sum() for c in chains)))
-    fit.optima, found.narrower = found.optima, []
-    verdicts.judge_bound(fit, found)
-    verdicts.judge_mixing(fit)
-    verdicts.judge_headline(fit, options.evidence)
-    return fit
+    competitive = np.count_nonzero(found.optima.loss < best.loss[:, None] + _RIVAL_GAP, axis=1)
+    modes = found.optima.point[regions[:, None], -chain % competitive[:, None]]
+    seeds = np.column_stack([np.full(options.chains, options.seed), chain])
+    points = np.empty((*modes.shape[:2], options.samples, modes.shape[2]))
+    divergences, binding, rows = np.zeros(len(regions), int), np.zeros(len(regions), bool), regions
+    while rows.size:
+        region, index = np.repeat(rows, options.chains), np.tile(chain, len(rows))
+        lanes = (modes[region, index], basis[region], seeds[index])
+        chains = problems[region].map(_chain, lanes, options.warmup, options.samples, capacity=1)
+        points[region, index] = chains.points
+        divergences[rows] = chains.diverged.reshape(len(rows), -1).sum(axis=1)
+        binding[rows] = cuts_off(problems[rows], thinned(points[rows], _BOUND_CHECKS))
+        rows = rows[binding[rows] & problems[rows].may_widen]
+        problems = problems.widened(np.isin(regions, rows))
+    solution = replace(
+        with_mixing(summarise_draws(problems, points), points, divergences), optima=found.optima
+    )
+    solution = verdicts.judge_mixing(verdicts.judge_bound(solution, binding))
+    return verdicts.judge_headline(solution, evidence)
 
 
-def summarise_draws(
-    problem: Problem, points: Float[np.ndarray, "chain draw coordinate"], divergences: int
-) -> Fit:
-    """Medians, central 95% intervals and mixing diagnostics for one region's draws."""
-    flat = points.reshape(-1, points.shape[-1])
-    outcome = RegionFit()
-    for name, draws in zip(problem.scales, np.asarray(quantities_at(problem, flat)).T, strict=True):
-        outcome.posterior[name] = draws.reshape(points.shape[:2])
-        median, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975])
-        outcome.estimates[name] = Estimate(median, lower, upper, float(np.std(draws, ddof=1)))
-    r_hat, ess = mixing(points[..., np.asarray(problem.layout.free)])
-    outcome.diagnostics |= {"r_hat": r_hat, "ess": ess, "divergences": divergences}
-    draws = thinned(points, problem.model.uncertainty_draws)
-    return Fit(problem, np.median(flat, axis=0), draws, outcome)
+def summarise_draws(problems: Problems, points: Sample) -> Solution:
+    """Medians and central 95% intervals."""
+    flat = points.reshape(len(points), -1, points.shape[-1])
+    quantities = quantities_at(problems, flat)
+    estimates = {
+        name: np.vstack([np.quantile(draws, [0.5, 0.025, 0.975], axis=1), draws.std(1, ddof=1)]).T
+        for name, draws in quantities.items()
+    }
+    return Solution(
+        problems=problems,
+        point=np.median(flat, axis=1),
+        draws=thinned(points, problems.model.uncertainty_draws),
+        estimates=estimates,
+        findings=[()] * len(points),
+        posterior={name: draws.reshape(points.shape[:3]) for name, draws in quantities.items()},
+    )
+
+
+def with_mixing(solution: Solution, points: Sample, divergences: np.ndarray) -> Solution:
+    pairs = zip(points, solution.problems.layout.free, strict=True)
+    r_hat, ess = np.transpose([mixing(own[..., free]) for own, free in pairs])
+    return solution.adding(diagnostics={"r_hat": r_hat, "ess": ess, "divergences": divergences})
 
 
 def thinned(
-    points: Float[np.ndarray, "... coordinate"], count: int
-) -> Float[np.ndarray, "count coordinate"]:
-    """`count` draws, evenly spaced over all chains."""
-    flat = points.reshape(-1, points.shape[-1])
-    return flat[np.arange(count) * len(flat) // count]
+    points: Float[np.ndarray, "region ... coordinate"], count: int
+) -> Float[np.ndarray, "region count coordinate"]:
+    """`count` draws of each region, evenly spaced over all its chains."""
+    flat = points.reshape(len(points), -1, points.shape[-1])
+    return rows_of(flat, (slice(None), np.arange(count) * flat.shape[1] // count))

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from formulaic import model_matrix
 from jaxtyping import Float
 
 from jaxepi.data import InputError, Series
+from jaxepi.inference import findings
 from jaxepi.results import RegionSkipped
 
 _WEEKDAYS = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
@@ -40,10 +40,7 @@ def design(formula: str, series: Series, horizon: int = 0) -> Design:
     ]
     for name in used:
         if (absent := np.flatnonzero(pd.isna(series.covariates[name]))).size:
-            raise RegionSkipped(
-                f"The covariate {name} has no value on {series.dates[absent[0]]}. Fill it in, or "
-                "fit a shorter span."
-            )
+            raise RegionSkipped(findings.COVARIATE_GAP(name=name, date=series.dates[absent[0]]))
     covariates = tuple((name, tuple(series.covariates[name].tolist())) for name in used)
     weekdays = tuple(series.weekdays(horizon)) if "weekday" in formula else ()
     try:
@@ -55,7 +52,7 @@ def design(formula: str, series: Series, horizon: int = 0) -> Design:
         ) from error
     if not np.isfinite(built.matrix).all():
         term = built.labels[int(np.argmin(np.isfinite(built.matrix).all(axis=0)))]
-        raise RegionSkipped(f"The term {term} is not a finite number in every period.")
+        raise RegionSkipped(findings.TERM_NOT_FINITE(term=term))
     return built
 
 
@@ -67,6 +64,8 @@ def _evaluate(
     weekdays: tuple[int, ...],
     covariates: tuple[tuple[str, tuple[object, ...]], ...],
 ) -> Design:
+    from formulaic import model_matrix  # Slow to load, and most fits have no formula.
+
     table = pd.DataFrame({"t": np.arange(1.0, length + horizon + 1)})
     if weekdays:
         table["weekday"] = pd.Categorical(_WEEKDAYS[list(weekdays)], categories=_WEEKDAYS)

@@ -1,178 +1,191 @@
-"""The one optimiser: optax L-BFGS in a compiled loop, from many starts."""
+"""The one optimiser: a queue of searches, whose lanes are refilled as they converge.
 
-from collections.abc import Callable, Sequence
+A search of no steps is an evaluation. So losses, gradients and Hessians are calls of this program
+too, and a likelihood is compiled once.
+"""
+
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
-from jaxtyping import Array, ArrayLike, Bool, Float, Int, Scalar
+from jaxtyping import Array, Bool, Float, Int
 
-from jaxepi.inference.parameters import Point
-from jaxepi.inference.problem import Problem
-from jaxepi.numerics.programs import compiled
+from jaxepi.inference.problem import Lane, Problem
+from jaxepi.inference.problems import Problems
+from jaxepi.inference.solvers import Objective, Progress, QuasiNewton, Solver
+from jaxepi.numerics.fusing import fused
+from jaxepi.numerics.programs import compiled, side_by_side
+from jaxepi.numerics.trees import rows_of, with_rows
 
-_MEMORY = 16
-_PATIENCE = 3
+Points = Float[np.ndarray, "lane coordinate"]
+Matrices = Float[np.ndarray, "lane coordinate coordinate"]
+
+_QUEUE_ENTRIES, _QUEUE_LIMITS = 2**17, (16, 4096)
+"""A call's queue holds about this many entries of bases, and this many searches."""
 
 
-class Minimum(NamedTuple):
-    """Where a run ended. It `converged` unless it ran out of steps or had no finite loss.
+class Optima(NamedTuple):
+    """Where searches ended. The loss is infinite for one that found no finite point.
 
-    It is `walled` if one of its last few steps met a point without a finite loss.
+    Attributes:
+        profiled: the profiled quantities, on their scales.
+        log_space: whether it needed the filter's slow fallback.
     """
 
-    point: Float[Array, " coordinate"]
-    loss: Scalar
-    converged: Bool[Array, ""]
-    evaluations: Int[Array, ""]
-    walled: Bool[Array, ""]
-
-
-def minimise(
-    loss: Callable[[Float[Array, " coordinate"]], Scalar],
-    start: Float[Array, " coordinate"],
-    max_steps: ArrayLike = 300,
-    tolerance: ArrayLike = 1e-8,
-) -> Minimum:
-    """Minimise until three steps in a row each gain less than `tolerance`.
-
-    Pure, so it works under `jit` and `vmap`. It returns the best point that it evaluated.
-    """
-    directions = optax.scale_by_lbfgs(memory_size=_MEMORY)
-    value_and_grad = jax.value_and_grad(loss)
-
-    # The loop makes one evaluation a turn, for the first point and the line search alike, so the
-    # loss is traced and compiled once. optax's own searches inline a second copy of it.
-    def turn(search: _Search) -> _Search:
-        trial = search.point + search.length * search.direction
-        value, gradient = value_and_grad(trial)
-        usable = jnp.isfinite(value) & jnp.all(jnp.isfinite(gradient))
-        gain, descent = search.loss - value, search.length * search.slope
-        enough = usable & (gain >= -1e-4 * descent)
-        # Wolfe's curvature condition: a step that ends as steep as it began is too short.
-        too_short = enough & (gradient @ search.direction < 0.9 * search.slope) & search.may_grow
-        accepted = enough & ~too_short
-
-        update, memory = directions.update(gradient, search.memory, trial)
-        downhill = gradient @ update > 0
-        direction = -jnp.where(downhill, update, gradient / (1 + jnp.linalg.norm(gradient)))
-        stalled = jnp.where(gain < tolerance, search.stalled + 1, 0)
-        # The third small step need not be taken if even its full slope promises too little.
-        stalled += (stalled == _PATIENCE - 1) & (-gradient @ direction < tolerance)
-        moved = _Search(
-            point=trial,
-            loss=value,
-            direction=direction,
-            slope=gradient @ direction,
-            length=jnp.minimum(1.0, 4.0 / (jnp.max(jnp.abs(direction)) + 1e-300)),
-            may_grow=jnp.asarray(True),
-            memory=memory,
-            steps=search.steps + 1,
-            stalled=jnp.where(gradient @ gradient < 1e-4 * tolerance, _PATIENCE, stalled),
-            evaluations=search.evaluations + 1,
-            last_wall=search.last_wall,
-        )
-
-        parabola = jnp.where(usable, 0.5 * descent / (gain + descent), 0.0)
-        length = search.length * jnp.where(too_short, 3.0, jnp.clip(parabola, 0.1, 0.5))
-        exhausted = ~(-length * search.slope > 1e-3 * tolerance) & ~too_short
-        retried = search._replace(
-            length=length,
-            may_grow=too_short & (length < 1e3),
-            stalled=jnp.where(exhausted, _PATIENCE, search.stalled),
-            evaluations=search.evaluations + 1,
-            last_wall=jnp.where(usable, search.last_wall, search.steps),
-        )
-        return jax.tree.map(lambda a, b: jnp.where(accepted, a, b), moved, retried)
-
-    def unfinished(search: _Search) -> Bool[Array, ""]:
-        in_budget = (search.steps <= max_steps) & (search.evaluations <= 4 * max_steps)
-        return in_budget & (search.stalled < _PATIENCE)
-
-    zero, count = jnp.zeros((), start.dtype), jnp.zeros((), int)
-    initial = _Search(
-        start, zero + jnp.inf, 0 * start, zero, zero, jnp.asarray(False),
-        directions.init(start), count, count, count, count - 2 * _PATIENCE,
-    )  # fmt: skip
-    final = jax.lax.while_loop(unfinished, turn, initial)
-    converged = (final.stalled >= _PATIENCE) & jnp.isfinite(final.loss)
-    walled = final.steps - final.last_wall <= _PATIENCE
-    return Minimum(final.point, final.loss, converged, final.evaluations, walled)
+    point: Float[np.ndarray, "*lane coordinate"]
+    loss: Float[np.ndarray, "*lane"]
+    gradient: Float[np.ndarray, "*lane coordinate"]
+    profiled: Float[np.ndarray, "*lane profiled"]
+    converged: Bool[np.ndarray, "*lane"]
+    log_space: Bool[np.ndarray, "*lane"]
 
 
 class _Search(NamedTuple):
-    point: Array
-    loss: Array
-    direction: Array
-    slope: Array
-    length: Array
-    may_grow: Array
-    memory: Any
-    steps: Array
-    stalled: Array
-    evaluations: Array
-    last_wall: Array
+    start: Any
+    basis: Any
+    max_steps: Any
+    tolerance: Any
 
 
-class Optimum(NamedTuple):
-    """A `Minimum` of a problem on the host, with its profiled quantities on their scales.
+class Ends(NamedTuple):
+    """What the program returns. `turns` is how many its lanes had taken when the search ended."""
 
-    `careful` says that it needed the filter's log-space fallback.
-    """
-
-    point: Point
-    loss: float
-    converged: bool
-    evaluations: int
-    profiled: Float[np.ndarray, " profiled"]
-    careful: bool = False
+    point: Any
+    gradient: Any
+    profiled: Any
+    loss: Any
+    converged: Any
+    met_undefined: Any
+    evaluations: Any
+    turns: Any
 
 
 @compiled
-def _descend(
-    problem: Problem,
-    start: Float[Array, " coordinate"],
-    basis: Float[Array, "coordinate coordinate"],
-    max_steps: Int[Array, ""],
-    tolerance: Scalar,
-) -> tuple[Minimum, Float[Array, " profiled"]]:
-    found = minimise(
-        lambda move: problem.loss(start + basis @ move), jnp.zeros_like(start), max_steps, tolerance
+def descend(
+    queue: tuple[Lane, _Search], count: Int[Array, ""], width: int, stacked: Problem, solver: Solver
+) -> Ends:
+    """Run the first `count` searches of `queue`, `width` at a time."""
+    room, size = queue[1].start.shape
+    fresh = solver.init(jnp.zeros(size), (jnp.zeros(size), jnp.zeros(len(stacked.profiled))))
+
+    def turn(own: tuple[Any, Any], lane: Lane, search: _Search, progress: Progress) -> Progress:
+        problem = stacked.with_own(*own, lane)
+
+        def place(move: Array) -> Array:
+            return search.start + jnp.sum(search.basis * move, axis=1)
+
+        def evaluate(move: Array) -> tuple[Array, Array, Any]:
+            (loss, profiled), slope = jax.value_and_grad(problem.evaluate, has_aux=True)(
+                place(move)
+            )
+            return loss, jnp.sum(search.basis * slope[:, None], axis=0), (slope, profiled)
+
+        objective = Objective(lambda move: problem.loss(place(move)), evaluate)
+        return solver.step(progress, objective, search.tolerance)
+
+    if width == 1 and isinstance(solver, QuasiNewton) and stacked.model.fuses(stacked.data):
+        turn = fused(turn)
+
+    def until_one_ends(state: tuple) -> tuple:
+        held, taken, turns, progress, table = state
+        lanes, searches = rows_of(queue, jnp.minimum(held, count - 1))
+        rows, idle = rows_of((stacked.data, stacked.layout), lanes.row), held >= count
+
+        turns, progress = jax.lax.while_loop(
+            lambda inner: jnp.all(solver.unfinished(inner[1], searches.max_steps) | idle),
+            lambda inner: (
+                inner[0] + 1,
+                side_by_side(turn, width, rows, lanes, searches, inner[1]),
+            ),
+            (turns, progress),
+        )
+        ended = ~solver.unfinished(progress, searches.max_steps) & ~idle
+        point = searches.start + jnp.sum(searches.basis * progress.point[:, None], axis=2)
+        flags = (solver.converged(progress), progress.met_undefined, progress.evaluations)
+        ends = jnp.column_stack([point, *progress.kept, progress.loss, *flags, 0 * held + turns])
+        if width == 1:
+            table = jax.lax.dynamic_update_index_in_dim(table, ends[0], held[0], 0)
+        else:
+            table = table.at[jnp.where(ended, held, room)].set(ends, mode="drop")
+        progress = jax.tree.map(
+            lambda new, old: jnp.where(jnp.expand_dims(ended, range(1, old.ndim)), new, old),
+            fresh,
+            progress,
+        )
+        held = jnp.where(ended, taken + jnp.cumsum(ended) - 1, held)
+        return held, taken + jnp.sum(ended), turns, progress, table
+
+    columns = np.cumsum([size, size, len(stacked.profiled)])
+    lanes = jax.tree.map(lambda x: jnp.broadcast_to(x, (width, *x.shape)), fresh)
+    first = (jnp.arange(width), jnp.asarray(width, int), jnp.zeros((), int), lanes)
+    *_, table = jax.lax.while_loop(
+        lambda state: jnp.any(state[0] < count),
+        until_one_ends,
+        (*first, jnp.zeros((room, columns[-1] + 5))),
     )
-    point = start + basis @ found.point
-    return found._replace(point=point), problem.scaled(point, problem.profiled)
+    *vectors, figures = jnp.split(table, columns, axis=1)
+    return Ends(*vectors, *figures.T)
 
 
 def optimise(
-    problem: Problem,
-    starts: Sequence[Point],
-    basis: Float[np.ndarray, "coordinate coordinate"] | None = None,
+    problems: Problems,
+    starts: Points,
+    basis: Matrices | None = None,
     max_steps: int = 300,
     tolerance: float = 1e-5,
-) -> list[Optimum]:
-    """One optimum for each start, in order. With `max_steps=0` it only evaluates.
+    solver: Solver = QuasiNewton(),  # noqa: B008
+) -> Optima:
+    """Search from each lane's start, and again in log space where it ends against an underflow.
 
-    The search moves along the columns of `basis`. A square root of the inverse Hessian makes
+    A search moves along the columns of its `basis`. A square root of the inverse Hessian makes
     it converge in a few steps, and a zero row holds a coordinate fixed.
     """
     if basis is None:
-        basis = np.diag(problem.layout.step * problem.layout.free)
-    settings = (basis, np.asarray(max_steps), np.asarray(tolerance))
-    runs = _descend.each([(problem, start, *settings) for start in starts])
-    # A start that underflows at once is not worth a slower program, unless they all do.
-    any_finite = any(np.isfinite(run.loss) for run, _ in runs)
-    optima = []
-    for run, profiled in runs:
-        hopeless = any_finite and not np.isfinite(run.loss)
-        careful = problem.hasty and bool(run.walled) and not hopeless
-        if careful:
-            run, profiled = _descend(problem.careful(), run.point, *settings)
-        point, scaled = np.asarray(run.point), np.asarray(profiled)
-        optima.append(
-            Optimum(
-                point, float(run.loss), bool(run.converged), int(run.evaluations), scaled, careful
-            )
-        )
-    return optima
+        layout = problems.layout
+        basis = (layout.step * layout.free)[:, None] * np.eye(starts.shape[1])
+    ends = _searched(problems, _Search(starts, basis, max_steps, tolerance), solver)
+    # A start that underflows at once is not worth a slower program, unless all its region's do.
+    finite = np.isfinite(ends.loss)
+    hopeless = ~finite & np.isin(problems.region, problems.region[finite])
+    again = problems.cohort.has_fallback & (ends.met_undefined > 0) & ~hopeless
+    if (rows := np.flatnonzero(again & ~problems.log_space)).size:
+        searches = _Search(ends.point[rows], basis[rows], max_steps, tolerance)
+        ends = with_rows(ends, rows, _searched(problems[rows].falling_back(), searches, solver))
+    return _as_optima(ends, problems.log_space | again)
+
+
+def evaluate(problems: Problems, points: Points) -> Optima:
+    """The loss and gradient at each lane's point. The loss is infinite after an underflow."""
+    unused = np.broadcast_to(np.eye(points.shape[1]), (*points.shape, points.shape[1]))
+    ends = _searched(problems, _Search(points, unused, 0, 0.0), QuasiNewton())
+    return _as_optima(ends, problems.log_space)
+
+
+def losses_at(
+    problems: Problems, points: Float[np.ndarray, "lane point coordinate"]
+) -> Float[np.ndarray, "lane point"]:
+    """The loss at several points of each lane."""
+    lanes = np.repeat(np.arange(len(problems)), points.shape[1])
+    found = evaluate(problems[lanes], points.reshape(len(lanes), points.shape[2]))
+    return found.loss.reshape(points.shape[:2])
+
+
+def _searched(problems: Problems, searches: _Search, solver: Solver) -> Ends:
+    count, size = searches.start.shape
+    if not count:
+        vectors = (searches.start, searches.start, problems.anchors.centre)
+        return Ends(*vectors, *np.zeros((5, 0)))
+    limits = (np.full(count, searches.max_steps), np.full(count, searches.tolerance))
+    capacity = int(np.clip(_QUEUE_ENTRIES // size**2, *_QUEUE_LIMITS))
+
+    def launch(lane: Lane, own: _Search, stacked: Problem) -> Ends:
+        width = problems.model.lanes
+        return descend.spread((lane, own), stacked, solver, width=width, capacity=capacity)
+
+    return problems.run(launch, _Search(searches.start, searches.basis, *limits))
+
+
+def _as_optima(ends: Ends, log_space: Bool[np.ndarray, " lane"]) -> Optima:
+    converged = (ends.converged > 0) & np.isfinite(ends.loss)
+    return Optima(ends.point, ends.loss, ends.gradient, ends.profiled, converged, log_space)

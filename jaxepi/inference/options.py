@@ -1,8 +1,8 @@
 """How to fit, as opposed to what to fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from numbers import Integral
-from typing import Literal
+from typing import Any, Literal
 
 from jaxepi.data import InputError
 from jaxepi.data.limits import MAX_HORIZON
@@ -25,6 +25,7 @@ class FitOptions:
         horizon: periods to forecast.
         chains, warmup, samples: NUTS chains, and the adapting and kept draws in each.
         evidence: outside evidence. `for_region` keeps what applies to one region.
+        optimiser: an optax optimiser for the search from each start, in place of the default.
     """
 
     method: Literal["mle", "nuts"] = "mle"
@@ -34,6 +35,7 @@ class FitOptions:
     warmup: int = 400
     samples: int = 500
     evidence: tuple[Evidence, ...] = ()
+    optimiser: Any = None
 
     def __post_init__(self) -> None:
         if self.method not in ("mle", "nuts"):
@@ -43,6 +45,20 @@ class FitOptions:
         check_whole("chains", self.chains, 1, 1024)
         check_whole("warmup", self.warmup, 1, 10**6)
         check_whole("samples", self.samples, 8, 10**6)
+        is_optax = all(callable(getattr(self.optimiser, name, None)) for name in ("init", "update"))
+        if self.optimiser is not None and not is_optax:
+            raise InputError(
+                f"optimiser must be an optax optimiser, such as optax.adam(0.05), not "
+                f"{self.optimiser!r}."
+            )
+
+    def described(self) -> dict[str, Any]:
+        """For `run.json`. An optimiser is code, so only its use is recorded."""
+        plain = asdict(replace(self, optimiser=None)) | {
+            "evidence": list(map(asdict, self.evidence))
+        }
+        del plain["optimiser"]
+        return plain if self.optimiser is None else plain | {"optimiser": "optax"}
 
     def for_region(self, region: str) -> "FitOptions":
         return (

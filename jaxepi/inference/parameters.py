@@ -1,6 +1,6 @@
 """Declare parameters once, and map them to the flat vector that is optimised or sampled."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -53,13 +53,16 @@ class Quantity(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Where each parameter sits in the flat vector, and its limits (infinite where absent)."""
+    """Where each parameter sits in the flat vector, and its limits (infinite where absent).
+
+    That of a cohort has a leading axis of regions.
+    """
 
     declared: tuple[tuple[str, tuple[str, ...] | None], ...] = field(metadata={"static": True})
-    lower: Float[Array, " coordinate"]
-    upper: Float[Array, " coordinate"]
-    step: Float[Array, " coordinate"]
-    free: Bool[Array, " coordinate"]
+    lower: Float[Any, " coordinate"]
+    upper: Float[Any, " coordinate"]
+    step: Float[Any, " coordinate"]
+    free: Bool[Any, " coordinate"]
 
     @property
     def names(self) -> list[str]:
@@ -82,6 +85,8 @@ class Layout:
     def constrain(self, point: Any, xp: Any = np) -> Values:
         """Natural values from unconstrained ones. `xp` is NumPy or `jax.numpy`."""
         below, above, lower, upper = self._finite_limits(xp)
+        if lower.ndim == 2 and point.ndim == 3:  # Each region has several points.
+            below, above, lower, upper = (x[:, None] for x in (below, above, lower, upper))
         growth = xp.exp(xp.clip(point, -EDGE, EDGE))
         between = lower + (upper - lower) * growth / (1 + growth)
         one_sided = xp.where(below, lower + growth, xp.where(above, upper - 1 / growth, point))
@@ -95,16 +100,25 @@ class Layout:
         one_sided = jnp.where(below, point, jnp.where(above, -point, 0.0))
         return jnp.where(below & above, between, one_sided)
 
-    def unconstrain(self, values: Values) -> Point:
-        """The flat vector for natural values. A free value on or past a limit moves inside."""
-        flat = np.concatenate(
-            [
-                np.broadcast_to(
-                    np.asarray(values[name], float), 1 if labels is None else len(labels)
-                )
-                for name, labels in self.declared
-            ]
-        )
+    def nears_a_limit(self, point: np.ndarray, distance: float) -> Bool[np.ndarray, "*lane _"]:
+        """The free coordinates that are further than `distance` out, on a side with a limit."""
+        limited = np.where(point < 0, np.isfinite(self.lower), np.isfinite(self.upper))
+        return self.free & limited & (np.abs(point) > distance)
+
+    def unconstrain(self, values: Values | Sequence[Values]) -> Point:
+        """The flat vector for natural values, or one for each lane's.
+
+        A free value on or past a limit moves inside.
+        """
+        rows = [values] if isinstance(values, Mapping) else values
+        columns = [
+            [row[name] for row in rows]
+            if labels is None
+            else [np.broadcast_to(row[name], len(labels)) for row in rows]
+            for name, labels in self.declared
+        ]
+        flat = np.hstack([np.array(column, float).reshape(len(rows), -1) for column in columns])
+        flat = flat[0] if isinstance(values, Mapping) else flat
         below, above, lower, upper = self._finite_limits(np)
         with np.errstate(divide="ignore", invalid="ignore"):
             between = logit(np.clip((flat - lower) / (upper - lower), 0, 1))

@@ -2,148 +2,189 @@
 
 A stiff normal term pulls the quantity toward a target while everything else is optimised. The
 optimum lies exactly on the profile at whatever value it reaches, and the pull that remains is
-the profile's slope there, which gives a Newton step toward the 95% limit.
+the profile's slope there, which gives a Newton step toward the 95% limit. Each side of each
+region's profile is a lane, and all take their steps together.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
 from scipy.special import stdtrit
 
-from jaxepi.inference.curvature import Curvature, Matrix, examine
-from jaxepi.inference.optimiser import Optimum, optimise
-from jaxepi.inference.parameters import Point
-from jaxepi.inference.problem import Problem
+from jaxepi.inference.curvature import Curvature, basis_at
+from jaxepi.inference.optimiser import Matrices, Optima, Points, optimise
+from jaxepi.inference.problems import Problems
+from jaxepi.numerics.trees import rows_of, with_rows
 
 _MAX_FITS = 10
+_PATH_ROOM = 32
 _RETRIES = 4
 _FEWEST_SPARE = 4
 _CLOSE_ENOUGH = 0.03
 _REACH = 6.0
 """How far to look: to 0.0025 or 0.9975 for a share, and a factor of 400 for a positive value."""
 
-
-class ProfilePoint(NamedTuple):
-    """`value` is on the quantity's scale, and `rise` is the loss above the optimum."""
-
-    value: float
-    rise: float
-    point: Point
-
-    @property
-    def root(self) -> float:
-        """The root of the deviance, which is 1.96 at a 95% limit in large samples."""
-        return float(np.sqrt(2 * max(self.rise, 0.0)))
+ByLane = Float[np.ndarray, " lane"]
 
 
-class Arm(NamedTuple):
-    """One side of a profile: its limit (infinite if it never closes), and the way there.
+class Path(NamedTuple):
+    """Points on profiles. `value` is on the quantity's scale, and NaN where there is no point.
 
-    `rival` is a separate mode that the interval was stretched across. `first_path` is the way to
-    the limit at the first bound on hidden counts, if the interval was stretched to that.
+    Attributes:
+        rise: the loss above the optimum.
     """
 
-    limit: float
-    path: list[ProfilePoint]
-    rival: ProfilePoint | None = None
-    first_path: Sequence[ProfilePoint] = ()
+    value: Float[np.ndarray, "*lane step"]
+    rise: Float[np.ndarray, "*lane step"]
+    point: Float[np.ndarray, "*lane step coordinate"]
+
+    @classmethod
+    def starting_at(cls, value: ByLane, rise: Any, point: Points) -> "Path":
+        values, rises = np.full((2, len(point), _PATH_ROOM), np.nan)
+        values[:, 0], rises[:, 0] = value, rise
+        return cls(values, rises, np.repeat(point[:, None], _PATH_ROOM, axis=1))
+
+    @property
+    def root(self) -> Float[np.ndarray, "*lane step"]:
+        """The root of the deviance, which is 1.96 at a 95% limit in large samples."""
+        return _root(self.rise)
+
+    def only(self, kept: Any) -> "Path":
+        value, rise = (np.where(kept, x, np.nan) for x in (self.value, self.rise))
+        return Path(value, rise, self.point)
+
+    def then(self, other: "Path") -> "Path":
+        """These points, and those of `other` after its first, which is the optimum again."""
+        both = Path(*(np.hstack([a, b[:, 1:]]) for a, b in zip(self, other, strict=True)))
+        order = np.argsort(np.isnan(both.value), axis=1, kind="stable")[:, :_PATH_ROOM]
+        return rows_of(both, (np.arange(len(order))[:, None], order))
+
+    def nearest(self, target: ByLane) -> tuple[ByLane, Points]:
+        """Each lane's distance from `target` at its closest point, and that point."""
+        distances = np.nan_to_num(np.abs(self.value - target[:, None]), nan=np.inf, posinf=1e300)
+        place = np.arange(len(target)), distances.argmin(axis=1)
+        return distances[place], self.point[place]
 
 
-def small_sample_cutoff(observations: int, parameters: int) -> float:
+class Sides(NamedTuple):
+    """The profiles to follow, one side of one quantity in each lane.
+
+    Attributes:
+        quantity: its position among the profiled ones.
+        direction: -1 for downward from the optimum, and 1 for upward.
+        cutoff: the root of the deviance at the limit.
+    """
+
+    problems: Problems
+    best: Optima
+    curvature: Curvature
+    quantity: Int[np.ndarray, " lane"]
+    direction: Int[np.ndarray, " lane"]
+    cutoff: ByLane
+
+
+def small_sample_cutoff(observations: Any, parameters: Any) -> Any:
     """The root deviance at a 95% limit when the noise is estimated from few observations.
 
     It is exact in normal linear regression, where the limit is a t quantile, and falls to 1.96.
     """
-    spare = max(observations - parameters, _FEWEST_SPARE)
-    return float(np.sqrt(observations * np.log1p(stdtrit(spare, 0.975) ** 2 / spare)))
+    spare = np.maximum(observations - parameters, _FEWEST_SPARE)
+    return np.sqrt(observations * np.log1p(stdtrit(spare, 0.975) ** 2 / spare))
 
 
-def walk(
-    problem: Problem,
-    best: Optimum,
-    curvature: Curvature,
-    name: str,
-    side: int,
-    cutoff: float,
-    earlier: Sequence[ProfilePoint] = (),
-) -> Arm:
-    """Follow the profile of `name` downward (`side` -1) or upward (1) from the optimum.
+def walk(sides: Sides, earlier: Path | None = None) -> tuple[ByLane, Path]:
+    """Each lane's limit, infinite if the profile never closes, and the way there.
 
-    The limit is where the root of the deviance reaches `cutoff`.
     `earlier` is the path at a smaller bound, or a rival mode. The walk takes up from its end.
+    Within it, values are times their direction, so that every lane walks upward.
     """
-    index, row = problem.profiled.index(name), list(problem.scales).index(name)
-    scale, centre = problem.scales[name], float(best.profiled[index])
-    error = float(curvature.std_errors[row])
-    at_limit = bool(curvature.on_boundary[row])
-    unit = max(error, abs(centre) / 10, 1e-8) if scale == "linear" else 1.0
-    if at_limit or curvature.undetermined[row] or not error > 0:
-        error = unit
-    error = min(error, unit)
-    origin = 0.0 if scale == "logit" or (at_limit and scale == "log") else centre
-    end = origin + side * _REACH * unit * (1 if scale == "logit" else 2)
-    inside, outside = ProfilePoint(centre, 0.0, best.point), None
-    path = [inside]
-    if side * (end - centre) <= 0:
-        return Arm(side * np.inf, path)
-
-    target = centre + side * min(cutoff * error, 1.2 * unit)
-    if scale == "logit" or at_limit:
-        target = side * max(side * target, side * origin - _REACH * unit + 2 * unit)
-    if earlier:
-        target = earlier[-1].value
-    stiffness, slope = 30.0 / error**2, curvature.slopes[row]
-    basis = curvature.search_basis(stiffness * np.outer(slope, slope))
-    for _ in range(_MAX_FITS):
-        anchors = problem.anchors.plus(index, target, stiffness)
-        nearest = min([*earlier, *path], key=lambda visited: abs(visited.value - target))
-        safe = best.loss + (cutoff - 3 * _CLOSE_ENOUGH) ** 2 / 2
-        found, basis = _settle(problem.anchored(anchors), nearest.point, basis, safe)
-        if not np.isfinite(found.loss):
+    problems, best, _, quantity, direction, cutoff = sides
+    lanes = np.arange(len(problems))
+    centre, unit, end, target, stiffness, basis = _plan(sides)
+    if earlier is not None:
+        target = direction * earlier.value[lanes, np.isfinite(earlier.value).sum(axis=1) - 1]
+    path = Path.starting_at(direction * centre, 0.0, best.point)
+    inside, outside = np.column_stack([centre, 0 * centre]), np.full((len(lanes), 2), np.nan)
+    limit, walking = np.full(len(lanes), np.nan), end > centre
+    safe = best.loss + (cutoff - 3 * _CLOSE_ENOUGH) ** 2 / 2
+    for step in range(1, _MAX_FITS + 1):
+        if not (rows := np.flatnonzero(walking)).size:
             break
-        loss = found.loss - anchors.cost(found.profiled) + problem.anchors.cost(found.profiled)
-        here = ProfilePoint(float(found.profiled[index]), float(loss - best.loss), found.point)
-        path.append(here)
-        steepness = side * stiffness * (target - here.value) / max(here.root, 1e-3)
-        advance = (cutoff - here.root) / max(steepness, 1e-9)
-        if abs(here.root - cutoff) < _CLOSE_ENOUGH and abs(advance) < unit / 4:
-            return Arm(here.value + side * advance, path)
-        if here.root > cutoff:
-            outside = here
-        else:
-            inside = here
-            if side * (target - end) >= 0:
-                break
-        stride = max(1.5 * unit, abs(here.value - centre) / 2)
-        wanted = here.value + side * min(advance, stride)
-        if (
-            outside is not None
-            and not 0 < (wanted - inside.value) / (outside.value - inside.value + 1e-300) < 1
-        ):
-            wanted = _crossing(inside, outside, cutoff)
-        target = side * min(
-            side * wanted + np.clip(cutoff * steepness / stiffness, 0, unit), side * end
-        )
-    return Arm(side * np.inf if outside is None else _crossing(inside, outside, cutoff), path)
+        aim = (direction * target)[rows]
+        distance, start = rows_of(path, rows).nearest(aim)
+        if earlier is not None:
+            other, there = rows_of(earlier, rows).nearest(aim)
+            start = np.where((other <= distance)[:, None], there, start)
+        own = problems[rows]
+        pulled = own.anchored(own.anchors.plus(quantity[rows], aim, stiffness[rows]))
+        found, basis[rows] = _settle(pulled, start, basis[rows], safe[rows])
+        loss = found.loss - pulled.anchors.cost(found.profiled) + own.anchors.cost(found.profiled)
+        walking[rows] = reached = np.isfinite(found.loss)
+        rows, found, loss = rows_of((rows, found, loss), reached)
+        path.value[rows, step] = found.profiled[np.arange(len(rows)), quantity[rows]]
+        path.rise[rows, step], path.point[rows, step] = loss - best.loss[rows], found.point
+
+        here, root = direction * path.value[:, step], _root(path.rise[:, step])
+        steepness = stiffness * (target - here) / np.maximum(root, 1e-3)
+        advance = (cutoff - root) / np.maximum(steepness, 1e-9)
+        close = walking & (np.abs(root - cutoff) < _CLOSE_ENOUGH) & (np.abs(advance) < unit / 4)
+        limit[close], past = (here + advance)[close], root > cutoff
+        for bracket, chosen in ((outside, walking & past), (inside, walking & ~past)):
+            bracket[chosen] = np.column_stack([here, root])[chosen]
+        walking &= ~close & (past | (target < end))
+        wanted = here + np.minimum(advance, np.maximum(1.5 * unit, np.abs(here - centre) / 2))
+        share = (wanted - inside[:, 0]) / (outside[:, 0] - inside[:, 0] + 1e-300)
+        wanted = np.where((share <= 0) | (share >= 1), _crossing(inside, outside, cutoff), wanted)
+        target = np.minimum(wanted + np.clip(cutoff * steepness / stiffness, 0, unit), end)
+    limit = np.where(np.isnan(limit), _crossing(inside, outside, cutoff), limit)
+    return direction * np.where(np.isnan(limit), np.inf, limit), path
 
 
-def _settle(problem: Problem, start: Point, basis: Matrix, safe: float) -> tuple[Optimum, Matrix]:
-    """One point of a profile, and the basis to go on with.
+def _plan(sides: Sides) -> tuple[ByLane, ByLane, ByLane, ByLane, ByLane, Matrices]:
+    """Where each walk starts, its stride, its end, its first target, and how it is pulled."""
+    problems, best, curvature, quantity, direction, cutoff = sides
+    names, lanes = list(problems.scales), np.arange(len(problems))
+    place = lanes, np.array([names.index(name) for name in problems.profiled])[quantity]
+    scale = np.array([problems.scales[name] for name in problems.profiled])[quantity]
+    centre, is_share = direction * best.profiled[lanes, quantity], scale == "logit"
+    error, at_limit = curvature.std_errors[place], curvature.on_boundary[place]
+    unit = np.where(scale == "linear", np.fmax(error, np.maximum(np.abs(centre) / 10, 1e-8)), 1.0)
+    known = ~at_limit & ~curvature.undetermined[place] & (error > 0)
+    error = np.where(known, np.minimum(error, unit), unit)
+    origin = np.where(is_share | (at_limit & (scale == "log")), 0.0, centre)
+    end = origin + _REACH * unit * np.where(is_share, 1, 2)
+    target = centre + np.minimum(cutoff * error, 1.2 * unit)
+    target = np.where(is_share | at_limit, np.maximum(target, origin + (2 - _REACH) * unit), target)
+    stiffness, slope = 30.0 / error**2, curvature.slopes[place]
+    basis = curvature.search_basis(stiffness[:, None, None] * slope[:, None] * slope[..., None])
+    return centre, unit, end, target, stiffness, basis
+
+
+def _settle(
+    problems: Problems, starts: Points, basis: Matrices, safe: ByLane
+) -> tuple[Optima, Matrices]:
+    """One point of each profile, and the basis to go on with.
 
     A run that stops early overstates the rise, and would end the interval too soon. So unless
     its loss is already below `safe`, it goes on along the curvature where it stopped.
     """
-    (found,) = optimise(problem, [start], basis, 80, 2e-4)
+    found = optimise(problems, starts, basis, 80, 2e-4)
     for _ in range(_RETRIES):
-        if found.converged or not safe < found.loss < np.inf:
+        rows = np.flatnonzero(~found.converged & (safe < found.loss) & (found.loss < np.inf))
+        if not rows.size:
             break
-        problem = problem.careful() if found.careful else problem
-        basis = examine(problem, found.point, found.loss).search_basis()
-        (found,) = optimise(problem, [found.point], basis, 80, 2e-4)
+        own, points = problems.falling_back(found.log_space)[rows], found.point[rows]
+        basis[rows] = basis_at(own, points)
+        found = with_rows(found, rows, optimise(own, points, basis[rows], 80, 2e-4))
     return found, basis
 
 
-def _crossing(inside: ProfilePoint, outside: ProfilePoint, cutoff: float) -> float:
-    share = (cutoff - inside.root) / (outside.root - inside.root)
-    return inside.value + share * (outside.value - inside.value)
+def _root(rise: Any) -> Any:
+    return np.sqrt(2 * np.maximum(rise, 0.0))
+
+
+def _crossing(inside: np.ndarray, outside: np.ndarray, cutoff: ByLane) -> ByLane:
+    """Where the line between two pairs of a value and a root reaches `cutoff`."""
+    share = (cutoff - inside[:, 1]) / (outside[:, 1] - inside[:, 1])
+    return inside[:, 0] + share * (outside[:, 0] - inside[:, 0])

@@ -27,6 +27,6 @@ def from_scale(value: Any, scale: Scale) -> Any:
         return np.exp(value) if scale == "log" else expit(value)
 
 
-def scale_slope(value: float, scale: Scale) -> float:
+def scale_slope(value: Any, scale: Scale) -> Any:
     """The derivative of `from_scale` where the natural value is `value`."""
     return {"linear": 1.0, "log": value, "logit": value * (1 - value)}[scale]

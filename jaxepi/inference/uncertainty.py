@@ -5,64 +5,69 @@ from jaxtyping import Float
 from scipy.special import chdtri, ndtri
 
 from jaxepi.inference.curvature import Curvature
-from jaxepi.inference.optimiser import Optimum
-from jaxepi.inference.problem import Problem, losses_at
-from jaxepi.inference.profile import Arm
+from jaxepi.inference.intervals import Profile
+from jaxepi.inference.modes import Search
+from jaxepi.inference.optimiser import evaluate, losses_at
+from jaxepi.inference.profile import ByLane, Path
 from jaxepi.inference.scales import Z_95
+from jaxepi.numerics.trees import rows_of
 
 _PROBES = 16
 _SHRINKS = 3
 
+Draws = Float[np.ndarray, "region draw coordinate"]
+
 
 def approximate_draws(
-    problem: Problem,
-    best: Optimum,
-    curvature: Curvature,
-    profiles: dict[str, tuple[Arm, Arm]],
-    cutoff: float,
-    seed: int,
-) -> Float[np.ndarray, "draw coordinate"]:
-    """Normal draws around the optimum, bent to follow the first headline's profile.
+    found: Search, curvature: Curvature, profiles: dict[str, Profile], cutoff: ByLane, seed: int
+) -> Draws:
+    """Normal draws around each optimum, bent to follow the first headline's profile.
 
     The normal approximation can throw a draw far off a curved ridge. A draw that the likelihood
     rejects at the 0.1% level is drawn in toward the ridge until it passes.
     """
-    count, root = problem.model.uncertainty_draws, curvature.root
-    noise = np.random.default_rng(seed).standard_normal((count, len(best.point)))
+    problems, best, root = found.problems, found.best, curvature.root
+    count, regions = problems.model.uncertainty_draws, np.arange(len(problems))
+    noise = np.random.default_rng(seed).standard_normal((count, best.point.shape[1]))
     noise[count // 2 : count // 2 * 2] = -noise[: count // 2]
-    centres = np.tile(best.point, (count, 1))
-    headline = next((name for name in problem.model.headlines if name in profiles), None)
-    if headline is not None:
-        centres = _along_profile(profiles[headline], cutoff, count)
-        direction = curvature.slopes[list(problem.scales).index(headline)] @ root
-        noise -= np.outer(noise @ direction, direction) / max(direction @ direction, 1e-300)
-    offsets = noise @ root.T
-    ceiling = best.loss + chdtri(max(np.count_nonzero(curvature.steps), 1), 1e-3) / 2
+    centres, used = (
+        best.point[:, None],
+        np.expand_dims(root.any(axis=1), -1) * np.eye(noise.shape[1]),
+    )
+    for headline in problems.headlines[:1]:
+        centres = _along_profile(profiles[headline].path, cutoff, count)
+        along = curvature.slopes[:, None, list(problems.scales).index(headline)] @ root
+        used -= along.mT * along / np.maximum(along @ along.mT, 1e-300)
+    noise = noise @ used
+    offsets = noise @ root.mT
+    free = np.maximum(np.count_nonzero(curvature.steps, axis=1), 1)
+    ceiling = best.loss + chdtri(free, 1e-3) / 2
     # If the draws furthest out all pass, the approximation is sound and the rest need no test.
-    probes = np.argsort(np.abs(noise[:, root.any(axis=0)]).max(axis=1, initial=0.0))[-_PROBES:]
-    if np.all(losses_at(problem, (centres + offsets)[probes]) < ceiling):
-        return centres + offsets
-    rejected = np.arange(count)
+    probes = regions[:, None], np.argsort(np.abs(noise).max(axis=2), axis=1)[:, -_PROBES:]
+    passed = losses_at(problems, (centres + offsets)[probes]) < ceiling[:, None]
+    region, draw = np.nonzero(np.repeat(~passed.all(axis=1, keepdims=True), count, axis=1))
     for attempt in range(_SHRINKS):
-        rejected = rejected[~(losses_at(problem, (centres + offsets)[rejected]) < ceiling)]
-        offsets[rejected] *= 0.4 if attempt < _SHRINKS - 1 else 0.0
+        losses = evaluate(problems[region], (centres + offsets)[region, draw]).loss
+        region, draw = rows_of((region, draw), ~(losses < ceiling[region]))
+        offsets[region, draw] *= 0.4 if attempt < _SHRINKS - 1 else 0.0
     return centres + offsets
 
 
-def _along_profile(
-    arms: tuple[Arm, Arm], cutoff: float, count: int
-) -> Float[np.ndarray, "draw coordinate"]:
-    """Points of the profile at evenly spread normal quantiles of its signed root deviance.
+def _along_profile(paths: Path, cutoff: ByLane, count: int) -> Draws:
+    """Points of each profile at evenly spread normal quantiles of its signed root deviance.
 
     They are stretched so that 95% of them lie within `cutoff`.
     """
-    scores = ndtri((np.arange(count) + 0.5) / count) * cutoff / Z_95
-    points = np.empty((count, len(arms[0].path[0].point)))
-    for side, arm in zip((-1, 1), arms, strict=True):
-        path = sorted(arm.path, key=lambda visited: side * visited.value)
-        roots = np.maximum.accumulate([visited.root for visited in path])
-        roots += 1e-6 * np.arange(len(path))
-        chosen = side * scores >= 0
-        for coordinate, values in enumerate(np.transpose([visited.point for visited in path])):
-            points[chosen, coordinate] = np.interp(np.abs(scores[chosen]), roots, values)
-    return points
+    scores, regions = ndtri((np.arange(count) + 0.5) / count), np.arange(len(cutoff))[:, None]
+    halves = []
+    for side, sign, chosen in ((0, -1, scores < 0), (1, 1, scores >= 0)):
+        path = rows_of(paths, (slice(None), side))
+        length = np.isfinite(path.value).sum(axis=1, keepdims=True)
+        path = rows_of(path, (regions, np.argsort(sign * path.value, axis=1)[:, : length.max()]))
+        roots = np.maximum.accumulate(path.root, axis=1) + 1e-6 * np.arange(length.max())
+        wanted = np.abs(scores[chosen]) * cutoff[:, None] / Z_95
+        passed = np.count_nonzero(roots[:, None] <= wanted[..., None], axis=2)
+        low, high = (regions, np.maximum(passed - 1, 0)), (regions, np.minimum(passed, length - 1))
+        share = np.clip((wanted - roots[low]) / np.maximum(roots[high] - roots[low], 1e-9), 0, 1)
+        halves.append(path.point[low] + share[..., None] * (path.point[high] - path.point[low]))
+    return np.hstack(halves)

@@ -1,15 +1,17 @@
 """The checks that decide whether the data identify a model's headline quantities."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import compress
 
 import numpy as np
+from jaxtyping import Bool, Float
 
-from jaxepi.inference.curvature import Curvature
+from jaxepi.inference import findings
 from jaxepi.inference.evidence import Evidence
-from jaxepi.inference.fit import Fit
-from jaxepi.inference.modes import Search
-from jaxepi.inference.problem import Problem
+from jaxepi.inference.problems import Problems
 from jaxepi.inference.scales import Z_95, from_scale, to_scale
+from jaxepi.inference.solution import Solution, findings_where
+from jaxepi.results import Finding
 
 MAX_R_HAT = 1.05
 MIN_ESS = 100
@@ -17,129 +19,115 @@ _RIDGE_FACTOR = 5.0
 """An interval whose limits differ by more than this factor leaves a positive quantity open."""
 
 
-def judge_bound(fit: Fit, found: Search) -> None:
-    """Record the bound on hidden counts, and whether the answer depends on it."""
-    problem = found.problem
-    bound = problem.model.bound(problem.data)
-    if bound is None:
-        return
-    fit.outcome.diagnostics["max_count"] = bound
-    if not found.binding:
-        return
-    concern = f"The bound on hidden counts ({bound:,}) binds, so the estimates depend on it."
-    headline = next(iter(_headlines(problem)), None)
-    if headline is not None and found.narrower:
-        index, scale = problem.profiled.index(headline), problem.scales[headline]
-        steps = [*found.narrower, (problem, found.optima[0])][-3:]
-        values = [float(from_scale(best.profiled[index], scale)) for _, best in steps]
-        trail = ", ".join(
-            f"{value:.2g} at {posed.model.bound(posed.data):,}"
-            for value, (posed, _) in zip(values, steps, strict=True)
-        )
-        if values[-1] < 0.9 * values[-2]:
-            concern += f" The {_words(headline)} keeps falling as the bound grows: {trail}."
-    fit.outcome.concerns.append(concern)
-    advise(fit)
+def judge_bound(
+    solution: Solution,
+    binding: Bool[np.ndarray, " region"],
+    trail: Float[np.ndarray, "region 3 profiled"] | None = None,
+) -> Solution:
+    """Record the bound on hidden counts, and whether the answer depends on it.
+
+    `trail` has the profiled quantities at the last three bounds, or NaN where there were fewer.
+    """
+    problems = solution.problems
+    if not problems.is_bounded:
+        return solution
+    bounds = np.array([problems.model.bound(data) for data in problems.data])
+    found = findings_where(binding, findings.BOUND_BINDS, bound=bounds)
+    for name in problems.headlines[:1] if trail is not None else ():
+        values = from_scale(trail[..., problems.profiled.index(name)], problems.scales[name])  # type: ignore[index]
+        for region in np.flatnonzero(binding & (values[:, 2] < 0.9 * values[:, 1])):
+            steps = _steps(problems[np.full(3, region)], values[region])
+            found[region] = [
+                findings.FALLS_WITH_BOUND(bound=bounds[region], name=name, trail=steps)
+            ]
+    return solution.adding(found, diagnostics={"max_count": bounds})
 
 
-def judge_optimum(fit: Fit, curvature: Curvature) -> None:
+def _steps(thrice: Problems, values: Float[np.ndarray, " 3"]) -> list[Finding]:
+    known = ~np.isnan(values)
+    earlier = thrice.widened(np.arange(-2, 1))[known].data
+    return [
+        findings.AT_A_BOUND(value=value, bound=thrice.model.bound(data))
+        for value, data in zip(values[known], earlier, strict=True)
+    ]
+
+
+def judge_optimum(solution: Solution) -> Solution:
     """Convergence, boundaries, flat directions and rival modes."""
-    problem, outcome, best = fit.problem, fit.outcome, fit.optima[0]
-    names, headlines = np.array(list(problem.scales)), _headlines(problem)
-    if not best.converged:
-        outcome.concerns.append(
-            "The optimiser did not converge. A simpler model or a longer series would help."
-        )
-    for name in names[curvature.on_boundary]:
-        if name in headlines:
-            outcome.concerns.append(
-                f"The estimate of {_words(name)} is at its boundary; rely on the interval."
-            )
-    if others := [name for name in names[curvature.on_boundary] if name not in headlines]:
-        if len(others) == 1:
-            outcome.notes.append(f"The estimate of {others[0]} is at its boundary.")
-        else:
-            listed = f"{', '.join(others[:-1])} and {others[-1]}"
-            outcome.notes.append(f"The estimates of {listed} are each at their boundary.")
-    if flat := [name for name in names[curvature.undetermined] if name not in fit.profiles]:
-        message = f"The Hessian is singular in {', '.join(flat)}, so those intervals are withheld."
-        affects_headline = not headlines or set(flat) & set(headlines)
-        (outcome.concerns if affects_headline else outcome.notes).append(message)
+    problems, curvature, optima = solution.problems, solution.curvature, solution.optima
+    assert curvature is not None and optima is not None
+    names, headlines = list(problems.scales), problems.headlines
+    found = findings_where(~optima.converged[:, 0], findings.NOT_CONVERGED)
+    on_boundary, flat = curvature.on_boundary, curvature.undetermined
+    for name, profile in solution.profiles.items():
+        flat[:, names.index(name)] &= ~profile.followed
+    for region in np.flatnonzero(on_boundary.any(axis=1)):
+        limited = list(compress(names, on_boundary[region]))
+        found[region] += [findings.HEADLINE_AT_BOUNDARY(name=n) for n in limited if n in headlines]
+        if others := [name for name in limited if name not in headlines]:
+            kind = findings.AT_BOUNDARY if len(others) == 1 else findings.AT_BOUNDARIES
+            found[region].append(kind(names=others))
+    for region in np.flatnonzero(flat.any(axis=1)):
+        withheld = list(compress(names, flat[region]))
+        matters = not headlines or set(withheld) & set(headlines)
+        kind = findings.HEADLINE_SINGULAR if matters else findings.SINGULAR
+        found[region].append(kind(names=withheld))
     for name in headlines:
-        for rival in (arm.rival for arm in fit.profiles[name] if arm.rival is not None):
-            other = float(from_scale(rival.value, problem.scales[name]))
-            outcome.concerns.append(
-                f"A rival mode with {_words(name)} {_figure(other)} fits about as well "
-                f"(log-likelihood {rival.rise:.2f} lower), so the interval spans both."
-            )
-            advise(fit)
+        profile = solution.profiles[name]
+        for place in zip(*np.nonzero(~np.isnan(profile.rival_value)), strict=True):
+            value = from_scale(profile.rival_value[place], problems.scales[name])
+            rise = profile.rival_rise[place]
+            found[place[0]].append(findings.RIVAL_MODE(name=name, value=value, rise=rise))
+    return solution.adding(found)
 
 
-def advise(fit: Fit) -> None:
-    """Say what would help, once and after the reasons."""
-    advice, concerns = fit.problem.model.advice, fit.outcome.concerns
-    concerns[:] = [*(concern for concern in concerns if concern != advice), advice]
-
-
-def judge_headline(fit: Fit, evidence: Iterable[Evidence]) -> None:
+def judge_headline(solution: Solution, evidence: Sequence[Iterable[Evidence]]) -> Solution:
     """Whether each headline's interval is informative, and whether evidence is what makes it so."""
-    problem, outcome = fit.problem, fit.outcome
-    for name in _headlines(problem):
-        _, lower, upper, _ = outcome.estimates[name]
-        scale = problem.scales[name]
-        spread = scale != "linear" and not upper < _RIDGE_FACTOR * lower
-        if spread or not np.isfinite([lower, upper]).all():
-            outcome.concerns.append(
-                f"The likelihood has a ridge: the data do not pin {_words(name)} down between "
-                f"{_figure(lower)} and {_figure(upper)}."
-            )
-            advise(fit)
-    for item in evidence:
-        name = problem.model.evidence_targets[item.quantity]
-        scale = problem.scales[name]
-        _, lower, upper, _ = outcome.estimates[name]
-        centre, precision = item.normal_term(scale)
-        variance = ((to_scale(upper, scale) - to_scale(lower, scale)) / (2 * Z_95)) ** 2
-        if not variance * precision < 0.5:
-            outcome.notes.append(
-                f"The outside evidence on {item.quantity} is what identifies the answer: it "
-                "supplies more information than the counts do."
-            )
-        shift = abs(to_scale(outcome.estimates[name].estimate, scale) - centre)
-        if shift * np.sqrt(precision) > 3:
-            outcome.concerns.append(
-                f"The counts conflict with the outside evidence on {item.quantity}. Check that "
-                "both cover the same population and period."
-            )
+    problems = solution.problems
+    for name in problems.headlines:
+        _, lower, upper, _ = solution.estimates[name].T
+        spread = (problems.scales[name] != "linear") & ~(upper < _RIDGE_FACTOR * lower)
+        is_open = spread | ~np.isfinite(lower) | ~np.isfinite(upper)
+        found = findings_where(is_open, findings.RIDGE, name=name, lower=lower, upper=upper)
+        solution = solution.adding(found)
+    return solution.adding(
+        [finding for item in items for finding in _weigh(solution, region, item)]
+        for region, items in enumerate(evidence)
+    )
 
 
-def judge_mixing(fit: Fit) -> None:
-    """Whether the chains can be trusted."""
-    diagnostics = fit.outcome.diagnostics
-    r_hat, ess, divergences = (diagnostics[name] for name in ("r_hat", "ess", "divergences"))
-    if not (r_hat < MAX_R_HAT and ess >= MIN_ESS):
-        fit.outcome.concerns.append(
-            f"The chains mixed poorly (R-hat {r_hat:.2f}, {ess:.0f} effective samples). "
-            "More warm-up and samples, or tighter priors, would help."
-        )
+def _weigh(solution: Solution, region: int, item: Evidence) -> Iterable[Finding]:
+    name = solution.problems.model.evidence_targets[item.quantity]
+    scale = solution.problems.scales[name]
+    estimate, lower, upper = to_scale(solution.estimates[name][region, :3], scale)
+    centre, precision = item.normal_term(scale)
+    if not ((upper - lower) / (2 * Z_95)) ** 2 * precision < 0.5:
+        yield findings.EVIDENCE_IDENTIFIES(quantity=item.quantity)
+    if abs(estimate - centre) * np.sqrt(precision) > 3:
+        yield findings.EVIDENCE_CONFLICTS(quantity=item.quantity)
+
+
+def judge_scale(solution: Solution) -> Solution:
+    """Without outside evidence, a model of hidden counts gives bounds."""
+    alone = ~solution.problems.anchors.precision.any(axis=1)
+    return solution.adding(findings_where(alone, findings.LOWER_BOUND))
+
+
+def mixing_findings(r_hat: float, ess: float, divergences: float, total: int) -> list[Finding]:
+    """Whether the chains of one region can be trusted."""
+    found = (
+        [] if r_hat < MAX_R_HAT and ess >= MIN_ESS else [findings.POOR_MIXING(r_hat=r_hat, ess=ess)]
+    )
     if divergences:
-        total = next(iter(fit.outcome.posterior.values())).size
-        message = f"{divergences:.0f} of {total:,} draws diverged."
-        if divergences > 0.005 * total:
-            fit.outcome.concerns.append(f"{message} Tighter priors would help.")
-        else:
-            fit.outcome.notes.append(message)
+        many = divergences > 0.005 * total
+        kind = findings.MANY_DIVERGENCES if many else findings.FEW_DIVERGENCES
+        found.append(kind(divergences=divergences, total=total))
+    return found
 
 
-def _headlines(problem: Problem) -> list[str]:
-    return [name for name in problem.model.headlines if name in problem.profiled]
-
-
-def _figure(value: float) -> str:
-    if np.isinf(value):
-        return "infinity" if value > 0 else "minus infinity"
-    return f"{value:,.0f}" if 99.5 <= abs(value) < 1e12 else f"{value:.2g}"
-
-
-def _words(name: str) -> str:
-    return name.replace("_", " ")
+def judge_mixing(solution: Solution) -> Solution:
+    total = next(iter(solution.posterior.values()))[0].size
+    figures = (solution.diagnostics[name] for name in ("r_hat", "ess", "divergences"))
+    return solution.adding(
+        mixing_findings(r_hat, ess, lost, total) for r_hat, ess, lost in zip(*figures, strict=True)
+    )

@@ -12,7 +12,6 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool, Float, Int, Scalar
 
 from jaxepi.nmixture import paper
-from jaxepi.nmixture.books import Books
 from jaxepi.nmixture.branching import Regimes, branching
 from jaxepi.nmixture.params import (
     Params,
@@ -21,6 +20,7 @@ from jaxepi.nmixture.params import (
     per_period,
     reported_mortality,
 )
+from jaxepi.nmixture.reported import ReportedCases
 from jaxepi.nmixture.tilting import tilted
 from jaxepi.numerics import filtering
 from jaxepi.numerics.distributions import times_log
@@ -65,52 +65,64 @@ class Reports(filtering.AbstractReports):
 
 
 def marginal_log_likelihood(
-    params: Params, books: Books, states: States, likelihood: str, regimes: Regimes | None = None
+    params: Params,
+    reported: ReportedCases,
+    states: States,
+    likelihood: str,
+    regimes: Regimes | None = None,
 ) -> Scalar:
     """The log-likelihood, for inputs that are known to be valid."""
-    chain = _as_chain(params, books, states, likelihood, regimes)
-    rates = per_period(params, len(books.cases))
-    return filtering.log_likelihood(chain, states) + _log_removals(rates, books, likelihood)
+    chain = _as_chain(params, reported, states, likelihood, regimes)
+    rates = per_period(params, len(reported.cases))
+    return filtering.log_likelihood(chain, states) + _log_removals(rates, reported, likelihood)
 
 
 def smooth_active(
-    params: Params, books: Books, states: States, likelihood: str, regimes: Regimes | None = None
+    params: Params,
+    reported: ReportedCases,
+    states: States,
+    likelihood: str,
+    regimes: Regimes | None = None,
 ) -> Smoothed:
     """The law of all active cases, reported or not, in each period."""
     counts, law, value = filtering.smooth(
-        _as_chain(params, books, states, likelihood, regimes), states
+        _as_chain(params, reported, states, likelihood, regimes), states
     )
     if family(likelihood) == "cohort":
-        counts = counts + books.carried[:, None]
-    rates = per_period(params, len(books.cases))
-    return Smoothed(counts, law, value + _log_removals(rates, books, likelihood))
+        counts = counts + reported.carried[:, None]
+    rates = per_period(params, len(reported.cases))
+    return Smoothed(counts, law, value + _log_removals(rates, reported, likelihood))
 
 
 def _as_chain(
-    params: Params, books: Books, states: States, likelihood: str, regimes: Regimes | None
+    params: Params,
+    reported: ReportedCases,
+    states: States,
+    likelihood: str,
+    regimes: Regimes | None,
 ) -> Chain:
-    length, kind = len(books.cases), family(likelihood)
+    length, kind = len(reported.cases), family(likelihood)
     rates, position = per_period(params, length), jnp.arange(length)
     constant_fates = jnp.size(params.mortality) == jnp.size(params.recovery) == 1
     if regimes is None:
         constant = constant_fates and jnp.size(params.spread) == 1
         regimes = Regimes(position[:1] if constant else position, position)
-    known = jnp.maximum(books.carried, 0) * (kind != "cohort")
+    known = jnp.maximum(reported.carried, 0) * (kind != "cohort")
     if "sampler" in likelihood:
-        known = paper.sampler_carried(books)
-    observation = (books.cases, books.cases_seen, known, rates.detection)
+        known = paper.sampler_carried(reported)
+    observation = (reported.cases, reported.cases_seen, known, rates.detection)
 
     # `spreaders` infect others but are not among the hidden count's parents.
     if kind == "cohort":
-        reports, removed, spreaders = Reports(*observation), books.cases, books.active
+        reports, removed, spreaders = Reports(*observation), reported.cases, reported.active
     elif kind == "joint":
-        counted = jnp.roll(books.removals_seen, -1)
-        removed = spreaders = counted * jnp.roll(books.deaths, -1)
+        counted = jnp.roll(reported.removals_seen, -1)
+        removed = spreaders = counted * jnp.roll(reported.deaths, -1)
         reports = Reports(*observation, removed, counted * jnp.roll(rates.mortality, -1))
     else:
         rows = slice(1 if constant_fates else None)
         terms = paper.log_state_terms(
-            rates.mortality[rows], rates.recovery[rows], books, states.width
+            rates.mortality[rows], rates.recovery[rows], reported, states.width
         )
         reports, removed, spreaders = Reports(*observation, first_weights=terms), None, 0 * known
     arrivals = rates.importation + rates.spread * jnp.roll(spreaders, 1)
@@ -120,27 +132,27 @@ def _as_chain(
         reports,
         jnp.where(position == 0, rates.initial_size, arrivals),
         removed=removed,
-        periods=books.periods,
+        periods=reported.periods,
     )
-    return tilted(chain, books.cases, rates.detection) if states.moving else chain
+    return tilted(chain, reported.cases, rates.detection) if states.moving else chain
 
 
-def _log_removals(rates: Any, books: Books, likelihood: str) -> Scalar:
+def _log_removals(rates: Any, reported: ReportedCases, likelihood: str) -> Scalar:
     """log C: each reported active case recovers, dies or stays.
 
     Where more left than were active, the rest came from the period's new cases.
     """
-    recoveries, deaths = books.recoveries, books.deaths
-    at_risk = jnp.maximum(jnp.roll(books.active, 1), recoveries + deaths)
+    recoveries, deaths = reported.recoveries, reported.deaths
+    at_risk = jnp.maximum(jnp.roll(reported.active, 1), recoveries + deaths)
     mortality = reported_mortality(rates, likelihood)
     remaining = 1 - mortality - rates.recovery
     possible = remaining > -1e-12
     mortality = jnp.where(possible, mortality, 0.0)
     if "sampler" in likelihood:
         scaled = mortality if likelihood.endswith("1/p") else None
-        terms = paper.sampler_removal_terms(rates, scaled, books, at_risk)
+        terms = paper.sampler_removal_terms(rates, scaled, reported, at_risk)
     else:
         counts = jnp.stack([at_risk - recoveries - deaths, deaths, recoveries])
         shares = jnp.stack([jax.nn.relu(remaining), mortality, rates.recovery])
         terms = gammaln(at_risk + 1.0) + (times_log(counts, shares) - gammaln(counts + 1.0)).sum(0)
-    return jnp.sum(jnp.where(books.removals_seen, jnp.where(possible, terms, -jnp.inf), 0.0))
+    return jnp.sum(jnp.where(reported.removals_seen, jnp.where(possible, terms, -jnp.inf), 0.0))

@@ -1,6 +1,6 @@
 """The N-mixture model, as the engine fits it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, ClassVar, Self
@@ -12,11 +12,24 @@ import numpyro.distributions as dist
 from jaxtyping import Array, Float, Scalar
 
 from jaxepi.data import Counts, InputError, Series
-from jaxepi.inference import AbstractLikelihoodModel, Fit, FitOptions, Parameter, Quantity, Values
+from jaxepi.inference import (
+    AbstractLikelihoodModel,
+    Evidence,
+    FitOptions,
+    Parameter,
+    Quantity,
+    Values,
+    verdicts,
+)
+from jaxepi.inference.likelihood_model import Region
+from jaxepi.inference.model import Forecast, State
+from jaxepi.inference.modes import Search
 from jaxepi.inference.options import check_whole
-from jaxepi.inference.problem import pose
+from jaxepi.inference.problems import pose_cohort
+from jaxepi.inference.solution import Solution
 from jaxepi.nmixture import (
     checks,
+    findings,
     forecasting,
     notes,
     paper,
@@ -29,7 +42,8 @@ from jaxepi.nmixture.likelihoods import marginal_log_likelihood
 from jaxepi.nmixture.params import LIKELIHOODS, SHARES, Likelihood, Params, family, hidden_survival
 from jaxepi.nmixture.preparation import Data, InitialActive
 from jaxepi.numerics.filtering.ladder import WIDEST_WINDOW
-from jaxepi.results import RegionFit, RegionSkipped
+from jaxepi.numerics.trees import unstack
+from jaxepi.results import RegionSkipped
 
 
 def _as_initial_active(value: Any) -> InitialActive:
@@ -84,6 +98,7 @@ class NMixture(AbstractLikelihoodModel):
         "covariates would help."
     )
     target_acceptance: ClassVar[float] = 0.8
+    cohort_size: ClassVar[int] = 8
     confounded: ClassVar[tuple[str, ...]] = Params._fields
 
     @classmethod
@@ -125,20 +140,20 @@ class NMixture(AbstractLikelihoodModel):
             series = series.window(first)
         super().fitted_part(series)
         if not np.nansum(series.cases):
-            raise RegionSkipped("No case was reported.")
+            raise RegionSkipped(findings.NO_CASES())
         if not np.isfinite(series.counts["recoveries"] + series.counts["deaths"])[1:].any():
-            raise RegionSkipped("No period has both its recoveries and its deaths.")
+            raise RegionSkipped(findings.NO_REMOVALS())
         return series
 
     def prepare(self, series: Series) -> Data:
-        books = preparation.balanced_books(series, self.initial_active)
-        terms = self.terms(series, len(books.cases))
+        reported = preparation.consistent_cases(series, self.initial_active)
+        terms = self.terms(series, len(reported.cases))
         states = preparation.first_states(
-            series, books, self.likelihood, self._fixed_bound, self.window
+            series, reported, self.likelihood, self._fixed_bound, self.window
         )
         imports = np.asarray(self.importation != "0")
-        regimes = preparation.group_periods(books, terms)
-        return Data(books, terms, regimes, states, imports, np.asarray(False))
+        regimes = preparation.group_periods(reported, terms)
+        return Data(reported, terms, regimes, states, imports, np.asarray(False))
 
     def terms(self, series: Series, length: int) -> dict[str, regression.Terms]:
         """Each formula on `length` periods from the start of `series`."""
@@ -151,45 +166,47 @@ class NMixture(AbstractLikelihoodModel):
 
     def parameters(self, data: Data) -> dict[str, Parameter]:
         """The priors are wide for the size of the region. Steps are about three standard errors."""
-        books = data.books
+        reported = data.reported
 
         def step(events: Array) -> Array:
-            return jnp.minimum(4 / jnp.sqrt(jnp.sum(events * books.cases_seen) + 1.0), 1.0)
+            return jnp.minimum(4 / jnp.sqrt(jnp.sum(events * reported.cases_seen) + 1.0), 1.0)
 
-        first = jnp.maximum(jnp.maximum(books.active[0], books.cases[0]), 10.0)
-        usual = jnp.sum(books.cases * books.cases_seen) / jnp.sum(books.cases_seen)
+        first = jnp.maximum(jnp.maximum(reported.active[0], reported.cases[0]), 10.0)
+        usual = jnp.sum(reported.cases * reported.cases_seen) / jnp.sum(reported.cases_seen)
         share = dist.Uniform(0.0, 1.0)
         declared = {
             "initial_size": Parameter(dist.Gamma(0.5, 0.5 / first), step=0.7),
             "importation": Parameter(dist.HalfNormal(15 + 2 * usual), step=2.0, free=data.imports),
-            "spread": Parameter(dist.HalfNormal(2.5), step=step(books.cases) / 2),
+            "spread": Parameter(dist.HalfNormal(2.5), step=step(reported.cases) / 2),
             "detection": Parameter(share),
-            "mortality": Parameter(share, step=step(books.deaths)),
-            "recovery": Parameter(share, step=step(books.recoveries)),
+            "mortality": Parameter(share, step=step(reported.deaths)),
+            "recovery": Parameter(share, step=step(reported.recoveries)),
         }
         for name, terms in sorted(data.terms.items()):
             if len(terms.free):
                 labels = tuple(str(index + 1) for index in range(len(terms.free)))
-                size = step(books.cases) if name in ("spread", "detection") else declared[name].step
+                size = (
+                    step(reported.cases) if name in ("spread", "detection") else declared[name].step
+                )
                 declared[f"{name}_effects"] = Parameter(dist.Normal(), labels, size, terms.free)
         return declared
 
     def starts(self, data: Data) -> list[Values]:
         """The reported cases' own fates and a steady epidemic, at high and low detection."""
-        books, kind, states = data.books, family(self.likelihood), data.states
-        seen, cases = books.removals_seen, books.cases[: books.periods]
-        deaths, recoveries = books.deaths[seen].sum(), books.recoveries[seen].sum()
-        at_risk = max(np.roll(books.active, 1)[seen].sum(), deaths + recoveries)
+        reported, kind, states = data.reported, family(self.likelihood), data.states
+        seen, cases = reported.removals_seen, reported.cases[: reported.periods]
+        deaths, recoveries = reported.deaths[seen].sum(), reported.recoveries[seen].sum()
+        at_risk = max(np.roll(reported.active, 1)[seen].sum(), deaths + recoveries)
         mortality = (deaths + 0.5) / (at_risk + 1)
         recovery = (recoveries + 0.5) / (at_risk - deaths + 1)
         leaving = mortality + recovery * (1 - mortality)
-        growth = np.clip((books.active[1:][seen[1:]].sum() + 1) / (at_risk + 1), 0.7, 1.5)
+        growth = np.clip((reported.active[1:][seen[1:]].sum() + 1) / (at_risk + 1), 0.7, 1.5)
         shares = [0.5] if data.widened or states.moving else [0.7, 0.3]
         if not states.moving:
             shares = [
                 min(max(share, 1.5 * int(cases.max()) / states.width), 0.95) for share in shares
             ]
-        known = max(int(books.carried[0]), 0)
+        known = max(int(reported.carried[0]), 0)
         effects = {f"{name}_effects": 0.0 for name in data.terms}
         return [
             {
@@ -207,7 +224,7 @@ class NMixture(AbstractLikelihoodModel):
     def log_likelihood(self, values: Values, data: Data) -> Scalar:
         params = regression.rates(values, data.terms, jnp)
         return marginal_log_likelihood(
-            params, data.books, data.states, self.likelihood, data.regimes
+            params, data.reported, data.states, self.likelihood, data.regimes
         )
 
     def quantities(self, values: Values, data: Data) -> dict[str, Quantity]:
@@ -229,18 +246,18 @@ class NMixture(AbstractLikelihoodModel):
         return found
 
     def curves(self, values: Values, data: Data) -> dict[str, Float[Array, " period"]]:
-        params, books = regression.rates(values, data.terms, jnp)._asdict(), data.books
+        params, reported = regression.rates(values, data.terms, jnp)._asdict(), data.reported
         names = dict.fromkeys(
             ["detection", "spread", *sorted(data.terms.keys() - {"initial_size"})]
         )
-        curves = {name: jnp.broadcast_to(params[name], len(books.cases)) for name in names}
-        ratio = jnp.where(books.cases_seen, books.cases / curves["detection"], jnp.nan)
+        curves = {name: jnp.broadcast_to(params[name], len(reported.cases)) for name in names}
+        ratio = jnp.where(reported.cases_seen, reported.cases / curves["detection"], jnp.nan)
         return curves | {"cases_over_detection": ratio}
 
     def bound(self, data: Data) -> int:
         states = data.states
         if states.moving:
-            return int(preparation.largest_report(data.books, self.likelihood)) + states.width
+            return int(preparation.largest_report(data.reported, self.likelihood)) + states.width
         return int(np.asarray(states.max_count))
 
     def widen(self, data: Data) -> Data:
@@ -249,7 +266,7 @@ class NMixture(AbstractLikelihoodModel):
 
     def may_widen(self, data: Data) -> bool:
         automatic = self._fixed_bound is None and self.window is None
-        return automatic and preparation.affordable(data.states, data.books, self.likelihood)
+        return automatic and preparation.affordable(data.states, data.reported, self.likelihood)
 
     def for_pooling(self, names: tuple[str, ...]) -> Self:
         if self.likelihood.startswith("published"):
@@ -264,48 +281,74 @@ class NMixture(AbstractLikelihoodModel):
             )
         return self
 
-    def for_method(self, method: str) -> "NMixture":
+    def for_method(self, method: str) -> Self:
         """The model that `method` fits: the paper's sampler and optimiser had different ones."""
         if method == "nuts" and self.likelihood == "published":
             return replace(self, likelihood="published_sampler")
         return self
 
-    def fit_series(self, series: Series, options: FitOptions) -> RegionFit:
-        return AbstractLikelihoodModel.fit_series(self.for_method(options.method), series, options)
+    def solve(
+        self, found: Search, evidence: Sequence[Iterable[Evidence]], options: FitOptions
+    ) -> Solution:
+        solution = super().solve(found, evidence, options)
+        if solution.is_posterior:
+            return solution
+        solution = ridge.follow_detection(solution)
+        has_ascertainment = "ascertainment" in solution.estimates
+        return ridge.profile_ascertainment(solution) if has_ascertainment else solution
 
-    def infer(self, data: Data, options: FitOptions) -> Fit:
-        fit = super().infer(data, options)
-        if options.method == "mle":
-            ridge.follow_detection(fit)
-            if family(self.likelihood) == "cohort":
-                ridge.profile_ascertainment(fit.outcome.estimates)
-        return fit
-
-    def summarise(self, series: Series, fit: Fit, options: FitOptions) -> RegionFit:
-        outcome, part = super().summarise(series, fit, options), self.fitted_part(series)
-        outcome.state["likelihood"] = np.asarray(LIKELIHOODS.index(self.likelihood))
-        reconstruction.add_active_cases(
-            fit, self.likelihood, part, len(series) - len(part), options
+    def report(
+        self, regions: Sequence[Region], solution: Solution, options: FitOptions
+    ) -> Solution:
+        solution = super().report(regions, solution, options)
+        fitted_by = [np.asarray(LIKELIHOODS.index(self.likelihood))] * len(regions)
+        solution = solution.adding(states={"likelihood": fitted_by})
+        solution = reconstruction.with_active_cases(regions, solution, options.seed)
+        solution = checks.with_checks(solution, options.seed)
+        uncapped = [0 if self._cap(one.series) else options.horizon for one in regions]
+        solution = solution.adding(notes.on_reports(one.part, one.data) for one in regions).adding(
+            notes.on_growth(one.part, one.data, values, self.likelihood, horizon)
+            for one, values, horizon in zip(
+                regions, unstack(solution.values), uncapped, strict=True
+            )
         )
-        checks.add_checks(fit, self.likelihood, options.seed)
-        notes.add_notes(fit, self.likelihood, part, 0 if self._cap(series) else options.horizon)
-        return outcome
+        return verdicts.judge_scale(solution)
+
+    def forecast_cohort(
+        self, regions: Sequence[Series], states: Sequence[State], horizon: int, seed: int
+    ) -> list[Forecast | Exception]:
+        """With the likelihood that the fit used, which under NUTS may not be the model's own."""
+        model = replace(self, likelihood=LIKELIHOODS[int(states[0]["likelihood"])])
+
+        def forecast(alike: list[Region], own: list[State], _: None) -> list[Forecast | Exception]:
+            layout = pose_cohort(model, [one.data for one in alike]).layout
+            drawn = unstack(layout.constrain(np.array([state["last_draws"] for state in own])))
+            each = zip(alike, drawn, own, strict=True)
+            return [model._ahead(*one, horizon, seed) for one in each]
+
+        return model.forecast_alike(regions, states, forecast)
+
+    def _ahead(
+        self, region: Region, drawn: Values, state: State, horizon: int, seed: int
+    ) -> Forecast | Exception:
+        stop, reported = len(region.part) + horizon, region.data.reported
+        try:
+            rates = regression.rates(drawn, self.terms(region.part, stop), np)
+            paths = forecasting.future_paths(
+                rates,
+                state["last_active"],
+                reported,
+                stop,
+                self.likelihood,
+                self._cap(region.series),
+                seed,
+            )
+        except RegionSkipped as reason:
+            return reason
+        return forecasting.forecast_quantiles(paths, horizon)
 
     def _cap(self, series: Series) -> int | None:
         return self.population or (int(series.population) if series.population else None)
-
-    def forecast(
-        self, series: Series, state: Mapping[str, np.ndarray], horizon: int, seed: int
-    ) -> dict[str, Float[np.ndarray, "horizon level"]]:
-        model = replace(self, likelihood=LIKELIHOODS[int(state["likelihood"])])
-        part = model.fitted_part(series)
-        data = model.prepare(part)
-        layout, stop = pose(model, data).layout, len(part) + horizon
-        rates = regression.rates(layout.constrain(state["last_draws"]), self.terms(part, stop), np)
-        paths = forecasting.future_paths(
-            rates, state["last_active"], data.books, stop, model.likelihood, self._cap(series), seed
-        )
-        return forecasting.forecast_quantiles(paths, horizon)
 
     @property
     def _fixed_bound(self) -> int | None:

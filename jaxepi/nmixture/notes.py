@@ -1,55 +1,44 @@
 """Remarks on what a region's reports needed, and on what its forecast lacks."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from jaxepi.data import Series
-from jaxepi.inference import Fit
-from jaxepi.nmixture import regression
+from jaxepi.inference import Values
+from jaxepi.nmixture import findings, regression
 from jaxepi.nmixture.params import hidden_survival
-from jaxepi.nmixture.preparation import STREAMS
+from jaxepi.nmixture.preparation import STREAMS, Data
+from jaxepi.results import Finding
 
 
-def add_notes(fit: Fit, likelihood: str, series: Series, uncapped_horizon: int) -> None:
-    """Say where the reports needed more than the model's plain bookkeeping."""
-    data, outcome = fit.problem.data, fit.outcome
-    books, notes, length = data.books, outcome.notes, len(series)
+def on_reports(series: Series, data: Data) -> Iterator[Finding]:
+    """Where the reports needed more than a running sum, or leave terms of a formula open."""
+    reported, length = data.reported, len(series)
     removed = int(np.nansum([series.counts[stream][0] for stream in STREAMS[1:]]))
-    if books.carried[0] > 0:
-        notes.append(f"{books.carried[0]:,} earlier cases are active in the first period.")
-    elif not books.carried[0] and removed > max(10, books.active[:length].mean() / 4):
-        notes.append(
-            f"The first period's {removed:,} recoveries and deaths are taken to be of earlier "
-            "cases. If they are among its own cases, set initial_active (--initial-active) to 0."
-        )
-    if (early := np.flatnonzero((books.carried < 0) & books.removals_seen)).size:
-        notes.append(
-            f"In {early.size} of {length} periods, first on {series.dates[early[0]]}, some "
-            "recoveries or deaths must have come from that period's new cases."
-        )
-    if gaps := np.sum(~(books.cases_seen & books.removals_seen)[1:length]) + ~books.cases_seen[0]:
-        notes.append(
-            f"In {gaps} of {length} periods a count is missing. It is not scored, and is "
-            "interpolated for the running number of active cases."
-        )
-    if not books.recoveries.any():
-        outcome.concerns.append(
-            "No recovery was reported, so the model takes every case to stay active. It needs "
-            "recoveries that are really counted."
-        )
+    if reported.carried[0] > 0:
+        yield findings.EARLIER_CASES(count=reported.carried[0])
+    elif not reported.carried[0] and removed > np.fmax(10, reported.active[:length].mean() / 4):
+        yield findings.FIRST_REMOVALS(count=removed)
+    if (early := np.flatnonzero((reported.carried < 0) & reported.removals_seen)).size:
+        yield findings.EARLY_REMOVALS(count=early.size, periods=length, date=series.dates[early[0]])
+    complete = reported.cases_seen & reported.removals_seen
+    if gaps := np.sum(~complete[1:length]) + ~reported.cases_seen[0]:
+        yield findings.MISSING_COUNTS(count=gaps, periods=length)
+    if not reported.recoveries.any():
+        yield findings.NO_RECOVERIES()
     for name, terms in data.terms.items():
         if terms.undetermined:
-            notes.append(
-                f"The series cannot separate these terms of {name}, so their coefficients are "
-                f"left out: {', '.join(terms.undetermined)}."
-            )
-    rates: Any = regression.rates(fit.values, data.terms, np)
-    growth = np.broadcast_to(
-        hidden_survival(rates, likelihood, np) + rates.spread, len(books.cases)
-    )
-    if uncapped_horizon * np.log(growth[length - 1]) > np.log(100):
-        notes.append(
-            "The forecast grows over a hundredfold, and nothing in the model slows it. Set "
-            "population (--population) to cap it."
-        )
+            yield findings.COLLINEAR_TERMS(name=name, terms=terms.undetermined)
+
+
+def on_growth(
+    series: Series, data: Data, values: Values, likelihood: str, uncapped_horizon: int
+) -> Iterator[Finding]:
+    """Whether the last period's growth would multiply the forecast a hundredfold."""
+    rates: Any = regression.rates(values, data.terms, np)
+    growth = hidden_survival(rates, likelihood, np) + rates.spread
+    last = np.broadcast_to(growth, len(data.reported.cases))[len(series) - 1]
+    if uncapped_horizon * np.log(last) > np.log(100):
+        yield findings.UNCAPPED_GROWTH()

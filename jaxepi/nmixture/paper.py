@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxepi.nmixture.books import Books
+from jaxepi.nmixture.reported import ReportedCases
 from jaxepi.numerics.distributions import binomial_log_pmf, times_log
 from jaxepi.numerics.filtering.counting import Counter
 from jaxepi.numerics.filtering.spaces import finite_peak
@@ -23,7 +23,10 @@ PRIORS = {
 
 
 def log_state_terms(
-    mortality: Float[Array, " period"], recovery: Float[Array, " period"], books: Books, size: int
+    mortality: Float[Array, " period"],
+    recovery: Float[Array, " period"],
+    reported: ReportedCases,
+    size: int,
 ) -> Float[Array, " size"]:
     """log W(A) for A below `size`: the state terms of all periods, which `published` puts on N_1.
 
@@ -48,7 +51,7 @@ def log_state_terms(
         )
         return times_log(1, jnp.where(least < stop, totals, 0.0)) + peak[rows]
 
-    deaths, least = jnp.minimum(books.deaths, size)[:, None], books.recoveries[:, None]
+    deaths, least = jnp.minimum(reported.deaths, size)[:, None], reported.recoveries[:, None]
     least = jnp.minimum(least, size)
     if len(recovery) == 1:
         log_sums = sums(recovery[0], least, deaths)
@@ -57,7 +60,7 @@ def log_state_terms(
     remaining = jnp.maximum(1 - mortality - recovery, 0.0)[:, None]
     log_sums += times_log(active, remaining) - counter.log_factorial(active)
     log_sums += times_log(deaths, mortality[:, None]) - counter.log_factorial(deaths)
-    return jnp.sum(jnp.where(books.removals_seen[:, None], log_sums, 0.0), axis=0)
+    return jnp.sum(jnp.where(reported.removals_seen[:, None], log_sums, 0.0), axis=0)
 
 
 def _running_sums(terms: Float[Array, "n row"]) -> Float[Array, "n+1 row"]:
@@ -65,24 +68,24 @@ def _running_sums(terms: Float[Array, "n row"]) -> Float[Array, "n+1 row"]:
     return jnp.concatenate([partial, total[None]])
 
 
-def sampler_carried(books: Books) -> Int[Array, " period"]:
+def sampler_carried(reported: ReportedCases) -> Int[Array, " period"]:
     """The samplers' k_t, which subtracts the removals of one period too early."""
-    removals = books.recoveries + books.deaths
-    return books.carried + removals - _previous(removals)
+    removals = reported.recoveries + reported.deaths
+    return reported.carried + removals - _previous(removals)
 
 
 def sampler_removal_terms(
     params: Any,
     mortality: Float[Array, " period"] | None,
-    books: Books,
+    reported: ReportedCases,
     at_risk: Int[Array, " period"],
 ) -> Float[Array, " period"]:
     """The samplers' stand-in for the multinomial C. `mortality` is p_d / p, or None."""
     if mortality is None:
-        return binomial_log_pmf(books.recoveries, at_risk, params.recovery)
-    survivors, share = at_risk - _previous(books.deaths), params.recovery / (1 - mortality)
-    return binomial_log_pmf(books.deaths, at_risk, mortality) + binomial_log_pmf(
-        books.recoveries, survivors, share
+        return binomial_log_pmf(reported.recoveries, at_risk, params.recovery)
+    survivors, share = at_risk - _previous(reported.deaths), params.recovery / (1 - mortality)
+    return binomial_log_pmf(reported.deaths, at_risk, mortality) + binomial_log_pmf(
+        reported.recoveries, survivors, share
     )
 
 

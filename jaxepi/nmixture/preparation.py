@@ -6,10 +6,11 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from jaxepi.data import Series
-from jaxepi.nmixture.books import Books, keep_books
+from jaxepi.nmixture import findings
 from jaxepi.nmixture.branching import Regimes
 from jaxepi.nmixture.params import family
 from jaxepi.nmixture.regression import Terms
+from jaxepi.nmixture.reported import ReportedCases, reported_cases
 from jaxepi.numerics.filtering import States, ladder
 from jaxepi.numerics.padding import bucket, pad
 from jaxepi.results import RegionFailed, RegionSkipped
@@ -31,7 +32,7 @@ InitialActive = int | Literal["least"] | tuple[tuple[str, int], ...] | None
 class Data(NamedTuple):
     """One region, padded. `widened` says that `states` has outgrown its first size."""
 
-    books: Books
+    reported: ReportedCases
     terms: dict[str, Terms]
     regimes: Regimes
     states: States
@@ -52,71 +53,71 @@ def stated_active(series: Series, initial_active: InitialActive) -> int | None:
     return max(round(cases - sum(removals)), 0) if cases else None
 
 
-def balanced_books(series: Series, initial_active: InitialActive) -> Books:
-    """The padded books. Raises `RegionFailed` if more cases leave than were ever reported."""
+def consistent_cases(series: Series, initial_active: InitialActive) -> ReportedCases:
+    """The reported cases, padded. Raises `RegionFailed` if more leave than were reported."""
     cases, recoveries, deaths = (pad(series.counts[s], bucket(len(series), 32)) for s in STREAMS)
     rows = (cases, recoveries, deaths)
     stated = stated_active(series, initial_active)
-    least = max(-int(keep_books(*rows, 0).active.min()), 0)
-    books = keep_books(*rows, max(least, stated or 0) if initial_active == "least" else stated)
-    if books.active.min() >= 0:
-        return books
-    period = int(np.argmax(books.active < 0))
+    least = max(-int(reported_cases(*rows, 0).active.min()), 0)
+    reported = reported_cases(
+        *rows, max(least, stated or 0) if initial_active == "least" else stated
+    )
+    if reported.active.min() >= 0:
+        return reported
+    period = int(np.argmax(reported.active < 0))
     leaving = int(np.nansum([recoveries[period], deaths[period]]))
+    present, date = leaving + reported.active[period], series.dates[period]
     raise RegionFailed(
-        f"In {series.region} on {series.dates[period]}, {leaving:,} recovered or died, but only "
-        f"{leaving + books.active[period]:,} reported cases were active or new. No model allows "
-        f"that. If the series began mid-epidemic, set initial_active (--initial-active) to the "
-        f"{least:,} or more cases that were active already, or to 'least'."
+        findings.TOO_MANY_LEAVE(
+            region=series.region, date=date, leaving=leaving, present=present, least=least
+        )
     )
 
 
-def group_periods(books: Books, terms: dict[str, Terms]) -> Regimes:
+def group_periods(reported: ReportedCases, terms: dict[str, Terms]) -> Regimes:
     """Periods whose covariates give the same survival and spread."""
-    length = len(books.cases)
+    length = len(reported.cases)
     columns = [terms[name].columns for name in ("spread", "mortality", "recovery") if name in terms]
-    rows = np.column_stack([np.zeros(length), *columns])[: books.periods]
+    rows = np.column_stack([np.zeros(length), *columns])[: reported.periods]
     _, example, of_period = np.unique(rows, axis=0, return_index=True, return_inverse=True)
     size = 1 if len(example) == 1 else 8 if len(example) <= 8 else length
     return Regimes(pad(example, size, 0), pad(of_period.ravel(), length, 0))
 
 
-def largest_report(books: Books, likelihood: str) -> Int[np.ndarray, ""]:
+def largest_report(reported: ReportedCases, likelihood: str) -> Int[np.ndarray, ""]:
     """The least that the hidden count must reach."""
     counts = (
-        books.cases if family(likelihood) == "cohort" else np.maximum(books.active, books.cases)
+        reported.cases
+        if family(likelihood) == "cohort"
+        else np.maximum(reported.active, reported.cases)
     )
-    return np.max(counts[: books.periods], initial=1)
+    return np.max(counts[: reported.periods], initial=1)
 
 
 def first_states(
-    series: Series, books: Books, likelihood: str, max_count: int | None, window: int | None
+    series: Series,
+    reported: ReportedCases,
+    likelihood: str,
+    max_count: int | None,
+    window: int | None,
 ) -> States:
     """The size that was asked for, or one that suits the counts. Raises `RegionSkipped`."""
-    largest, peak = largest_report(books, likelihood), int(np.nanargmax(series.cases))
+    largest, peak = largest_report(reported, likelihood), int(np.nanargmax(series.cases))
     if max_count is not None and largest > max_count:
+        raise RegionSkipped(findings.BOUND_TOO_SMALL(largest=largest, bound=max_count))
+    if (cases := reported.cases[peak]) > MAX_CASES:
         raise RegionSkipped(
-            f"The reports need {largest:,} hidden cases or more, but the bound is {max_count:,}. "
-            "Raise max_count (--max-count), or use the default model with its automatic bound."
-        )
-    if books.cases[peak] > MAX_CASES:
-        raise RegionSkipped(
-            f"{books.cases[peak]:,} cases were reported on {series.dates[peak]}, and the N-mixture "
-            f"model's limit is {MAX_CASES:,} in a period. Fit smaller regions or shorter periods, "
-            "or end the series before that date (--end)."
+            findings.TOO_MANY_CASES(cases=cases, date=series.dates[peak], limit=MAX_CASES)
         )
     if max_count is not None or window is not None:
         return ladder.requested_states(max_count, window)
-    if (room := largest + 3 * _peak(books)) < 512:
+    if (room := largest + 3 * _peak(reported)) < 512:
         return ladder.states_for(room, 0.0)
-    window = _first_window(books)
-    if not _within_work_limit(window, books):
-        raise RegionSkipped(
-            f"With up to {books.active[: books.periods].max():,} active cases, the N-mixture "
-            f"model's limit is {MAX_WORK // window**2:,} periods, and the series has "
-            f"{books.periods:,}. Fit a shorter span (--start, --end) or smaller regions, or sum "
-            "days into weeks."
-        )
+    window = _first_window(reported)
+    if not _within_work_limit(window, reported):
+        periods, limit = int(reported.periods), MAX_WORK // window**2
+        active = reported.active[:periods].max()
+        raise RegionSkipped(findings.TOO_MUCH_WORK(active=active, limit=limit, periods=periods))
     return States(window, None)
 
 
@@ -127,25 +128,25 @@ def next_states(states: States, likelihood: str) -> States:
     return ladder.wider(states)
 
 
-def affordable(states: States, books: Books, likelihood: str) -> bool:
+def affordable(states: States, reported: ReportedCases, likelihood: str) -> bool:
     """Whether an automatic fit may move on from `states` to the next size."""
-    if not _within_work_limit(next_states(states, likelihood).width, books):
+    if not _within_work_limit(next_states(states, likelihood).width, reported):
         return False
     if states.moving:
-        return states.width < min(max(2 * _first_window(books), 1024), ladder.WIDEST_WINDOW)
-    ceiling = largest_report(books, likelihood) + _MOST_HIDDEN_PER_REPORT * _peak(books)
+        return states.width < min(max(2 * _first_window(reported), 1024), ladder.WIDEST_WINDOW)
+    ceiling = largest_report(reported, likelihood) + _MOST_HIDDEN_PER_REPORT * _peak(reported)
     return states.width < max(ceiling, 256)
 
 
-def _peak(books: Books) -> int:
+def _peak(reported: ReportedCases) -> int:
     """The scale of the hidden pool. In short periods the active cases show it, not the new ones."""
-    return int(np.maximum(books.cases, books.active // 2)[: books.periods].max())
+    return int(np.maximum(reported.cases, reported.active // 2)[: reported.periods].max())
 
 
-def _first_window(books: Books) -> int:
-    size = _WINDOW_DEVIATIONS * np.sqrt(_peak(books))
+def _first_window(reported: ReportedCases) -> int:
+    size = _WINDOW_DEVIATIONS * np.sqrt(_peak(reported))
     return min(max(1 << int(size).bit_length(), 512), ladder.WIDEST_WINDOW)
 
 
-def _within_work_limit(width: int, books: Books) -> bool:
-    return int(books.periods) * width**2 <= MAX_WORK
+def _within_work_limit(width: int, reported: ReportedCases) -> bool:
+    return int(reported.periods) * width**2 <= MAX_WORK

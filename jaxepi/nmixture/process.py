@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, Scalar
 
-from jaxepi.nmixture.books import Books, keep_books
 from jaxepi.nmixture.likelihoods import marginal_log_likelihood, smooth_active
 from jaxepi.nmixture.params import SHARES, Likelihood, Params, family, per_period
+from jaxepi.nmixture.reported import ReportedCases, reported_cases
 from jaxepi.nmixture.simulation import Simulation, one_series
 from jaxepi.numerics.filtering import Smoothed, States
 from jaxepi.numerics.filtering.ladder import requested_states
@@ -89,7 +89,7 @@ def simulate(
 _log_likelihood = jax.jit(marginal_log_likelihood, static_argnums=3)
 _smooth = jax.jit(smooth_active, static_argnums=3)
 _one_series = jax.jit(one_series, static_argnums=3)
-_keep_books = jax.jit(functools.partial(keep_books, xp=jnp))
+_reported_cases = jax.jit(functools.partial(reported_cases, xp=jnp))
 
 
 def _checked(
@@ -99,7 +99,7 @@ def _checked(
     max_count: int | None,
     window: int | None,
     likelihood: str,
-) -> tuple[Params, Books, States, Bool[Array, ""]]:
+) -> tuple[Params, ReportedCases, States, Bool[Array, ""]]:
     require_float64()
     states = requested_states(max_count, window)
     if family(likelihood) == "published" and states.moving:
@@ -112,14 +112,21 @@ def _checked(
     counts = {"cases": cases, "recoveries": recoveries, "deaths": deaths}
     counts = {name: jnp.where(jnp.isnan(values), 0.0, values) for name, values in counts.items()}
     rules |= _whole(counts | {"initial_active": 0 if initial_active is None else initial_active})
-    books = _keep_books(cases, recoveries, deaths, initial_active)
-    rules["recoveries and deaths must not outrun the cases; set initial_active"] = books.active >= 0
+    reported = _reported_cases(cases, recoveries, deaths, initial_active)
+    rules["recoveries and deaths must not outrun the cases; set initial_active"] = (
+        reported.active >= 0
+    )
     if max_count is not None:
-        largest = books.cases if family(likelihood) == "cohort" else books.active
-        rules["max_count must be at least the largest reported count"] = ~books.cases_seen | (
+        largest = reported.cases if family(likelihood) == "cohort" else reported.active
+        rules["max_count must be at least the largest reported count"] = ~reported.cases_seen | (
             largest <= max_count
         )
-    return Params(*(jnp.asarray(value, float) for value in params)), books, states, all_hold(rules)
+    return (
+        Params(*(jnp.asarray(value, float) for value in params)),
+        reported,
+        states,
+        all_hold(rules),
+    )
 
 
 def _parameter_rules(rates: Params) -> dict[str, Array]:

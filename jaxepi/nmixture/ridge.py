@@ -1,56 +1,70 @@
 """Intervals that must follow detection's profile, because their quantities trade off with it."""
 
 import numpy as np
+from jaxtyping import Float
 from scipy.special import expit, logit
 
-from jaxepi.inference import Fit
 from jaxepi.inference.scales import Z_95
-from jaxepi.results import Estimate
+from jaxepi.inference.solution import Solution, estimates_of, findings_where
+from jaxepi.nmixture import findings
 
 _NEAR_THE_LIMIT = 0.05
 _LONG_RIDGE = 3.0
 """Importation's interval is in doubt when detection may be this many times its estimate."""
 
 
-def profile_ascertainment(estimates: dict[str, Estimate]) -> None:
+def profile_ascertainment(solution: Solution) -> Solution:
     """Give ascertainment the reach of detection's profile interval, which a Wald one lacks.
 
     Its odds are those of detection divided by the chance of leaving, whose error is added in.
     """
-    old, recovery = estimates["ascertainment"], estimates["recovery"]
-    centre, *limits = logit(estimates["detection"][:3])
-    leaving = np.nan_to_num(Z_95 * recovery.std_error / recovery.estimate)
-    reach = np.hypot(np.subtract(limits, centre), leaving) * [-1, 1]
-    lower, upper = expit(logit(min(old.estimate, 1 - 1e-15)) + reach)
-    estimates["ascertainment"] = old._replace(lower=float(lower), upper=float(upper))
+    old, recovery = solution.estimates["ascertainment"], solution.estimates["recovery"]
+    odds = logit(solution.estimates["detection"][:, :3])
+    leaving = np.nan_to_num(Z_95 * recovery[:, 3:] / recovery[:, :1])
+    reach = np.hypot(odds[:, 1:] - odds[:, :1], leaving) * [-1, 1]
+    lower, upper = expit(logit(np.minimum(old[:, :1], 1 - 1e-15)) + reach).T
+    widened = estimates_of(old[:, 0], lower, upper, old[:, 3])
+    return solution.adding(estimates={"ascertainment": widened})
 
 
-def follow_detection(fit: Fit) -> None:
+def follow_detection(solution: Solution) -> Solution:
     """Widen the intervals of λ and γ, which grow as detection falls, to hold its whole profile.
 
     What is uncertain about them at a given detection is added in quadrature.
     """
-    curvature, estimates, names = fit.curvature, fit.outcome.estimates, list(fit.problem.scales)
-    assert curvature is not None
-    arms = fit.profiles["detection"]
-    visited = [one for arm in arms for one in (*arm.path, *arm.first_path)]
-    inside = np.array([one.point for one in visited if one.root < Z_95 + _NEAR_THE_LIMIT])
-    along = fit.problem.layout.constrain(inside)
-    errors = curvature.slopes @ curvature.root
-    shared = errors[names.index("detection")]
+    names, estimates = list(solution.problems.scales), {}
+    along = solution.problems.layout.constrain(_inside_the_interval(solution))
+    endless = np.isinf(solution.profiles["detection"].limit[:, 0])
     for name in (name for name in ("initial_size", "importation") if name in names):
-        old, error = estimates[name], errors[names.index(name)]
-        if np.isnan(old.lower):
-            continue
-        own = np.linalg.norm(error - shared * (shared @ error) / max(shared @ shared, 1e-300))
-        ends = np.log([along[name].min(), along[name].max()]) - np.log(old.estimate)
-        lower, upper = old.estimate * np.exp(np.hypot(ends, Z_95 * own) * [-1, 1])
-        upper = np.inf if np.isinf(arms[0].limit) and name == "initial_size" else upper
-        if name in fit.profiles:  # Its own profile has allowed for the rest already.
-            lower, upper = old.estimate * np.exp(ends)
-        estimates[name] = old._replace(lower=min(old.lower, lower), upper=max(old.upper, upper))
-    detection = estimates["detection"]
-    if "importation" in names and detection.upper > _LONG_RIDGE * detection.estimate:
-        fit.outcome.notes.append(
-            "Importation trades off with detection here, and may lie below its interval."
-        )
+        estimate, old_lower, old_upper, error = solution.estimates[name].T
+        ends = np.log([along[name].min(axis=1), along[name].max(axis=1)]) - np.log(estimate)
+        reach = np.hypot(ends, Z_95 * _error_given_detection(solution, name)) * [[-1], [1]]
+        reach[1, endless & (name == "initial_size")] = np.inf
+        if name in solution.profiles:  # Its own profile has allowed for the rest already.
+            reach = np.where(solution.profiles[name].followed, ends, reach)
+        lower, upper = np.where(np.isnan(old_lower), np.nan, estimate * np.exp(reach))
+        limits = np.fmin(old_lower, lower), np.fmax(old_upper, upper)
+        estimates[name] = estimates_of(estimate, *limits, error)
+    detection, _, highest, _ = solution.estimates["detection"].T
+    doubtful = ("importation" in names) & (highest > _LONG_RIDGE * detection)
+    found = findings_where(doubtful, findings.IMPORTATION_TRADES_OFF)
+    return solution.adding(found, estimates=estimates)
+
+
+def _inside_the_interval(solution: Solution) -> Float[np.ndarray, "region point coordinate"]:
+    """The points of detection's profile. The optimum takes the place of those past its limits."""
+    profile, optimum = solution.profiles["detection"], solution.point[:, None, None]
+    points = [
+        np.where((path.root < Z_95 + _NEAR_THE_LIMIT)[..., None], path.point, optimum)
+        for path in (profile.path, profile.first_path)
+    ]
+    return np.hstack(points).reshape(len(solution), -1, optimum.shape[-1])
+
+
+def _error_given_detection(solution: Solution, name: str) -> Float[np.ndarray, " region"]:
+    curvature, names = solution.curvature, list(solution.problems.scales)
+    assert curvature is not None
+    errors = curvature.slopes @ curvature.root
+    own, shared = errors[:, names.index(name)], errors[:, names.index("detection")]
+    share = np.sum(own * shared, axis=1) / np.maximum(np.sum(shared**2, axis=1), 1e-300)
+    return np.linalg.norm(own - share[:, None] * shared, axis=1)

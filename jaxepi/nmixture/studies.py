@@ -1,5 +1,6 @@
-"""The single fits that studies are made of. `jaxepi.api.studies` runs them in batches."""
+"""The fits that studies are made of. `jaxepi.api.studies` runs them in batches."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import ClassVar
@@ -9,15 +10,21 @@ import numpy as np
 
 from jaxepi.data import Series
 from jaxepi.inference import AbstractModel, FitOptions
+from jaxepi.inference.cohorts import in_cohorts
+from jaxepi.inference.findings import NO_LIKELIHOOD
+from jaxepi.inference.likelihood_model import Region
 from jaxepi.inference.modes import search
 from jaxepi.inference.optimiser import optimise
-from jaxepi.inference.problem import pose
+from jaxepi.inference.problems import pose_cohort
+from jaxepi.inference.solution import Solution, findings_where
+from jaxepi.nmixture import findings
 from jaxepi.nmixture.model import NMixture
 from jaxepi.nmixture.params import Params
 from jaxepi.nmixture.preparation import Data
 from jaxepi.nmixture.regression import anonymous
 from jaxepi.numerics.padding import pad
-from jaxepi.results import RegionFit, RegionSkipped
+from jaxepi.numerics.trees import unstack
+from jaxepi.results import RegionFailed, RegionFit, RegionSkipped
 
 
 class _WithoutCurves(NMixture):
@@ -25,18 +32,24 @@ class _WithoutCurves(NMixture):
 
     uncertainty_draws: ClassVar[int] = 2
 
+    def report(
+        self, regions: Sequence[Region], solution: Solution, options: FitOptions
+    ) -> Solution:
+        return replace(solution, posterior={})
+
 
 class EstimatesOnly(AbstractModel):
     """A fit with its intervals and verdict, but without curves, checks or a state."""
 
     model: NMixture
 
-    def fit_series(self, series: Series, options: FitOptions) -> RegionFit:
+    cohort_size: ClassVar[int] = NMixture.cohort_size
+
+    def fit_cohort(self, regions: Sequence[Series], options: FitOptions) -> list[RegionFit]:
         model = self.model.for_method(options.method)
-        data = model.prepare(model.fitted_part(series))
         # As arrays, the priors' numbers are no part of the program, which a sweep then shares.
         settings = model.settings() | {"priors": jax.tree.map(_as_array, model.priors)}
-        return replace(_WithoutCurves(**settings).infer(data, options).outcome, posterior={})
+        return _WithoutCurves(**settings).fit_cohort(regions, options)
 
 
 def _as_array(leaf: object) -> object:
@@ -49,28 +62,40 @@ class Candidate(AbstractModel):
     model: NMixture
     rivals: tuple[NMixture, ...]
 
-    def fit_series(self, series: Series, options: FitOptions) -> RegionFit:
-        plain = replace(self.model, **dict.fromkeys(Params._fields, "1"))  # type: ignore[arg-type]
-        data = self._padded(self.model.fitted_part(series))
-        found = search(pose(plain, data))
-        (best,) = optimise(found.problem, [found.optima[0].point], tolerance=1e-7)
-        count, periods = int(found.problem.layout.free.sum()), int(data.books.cases_seen.sum())
-        aic, spare = 2 * count + 2 * best.loss, periods - count - 1
-        outcome = RegionFit(
-            diagnostics={
-                "parameters": count,
-                "log_likelihood": -best.loss,
-                "aic": aic,
-                "aicc": aic + 2 * count * (count + 1) / spare if spare > 0 else np.nan,
-                "detection": float(found.problem.layout.constrain(best.point)["detection"]),
-                "max_count": plain.bound(found.problem.data),
-            }
+    cohort_size: ClassVar[int] = NMixture.cohort_size
+
+    def fit_cohort(self, regions: Sequence[Series], options: FitOptions) -> list[RegionFit]:
+        return in_cohorts(
+            regions,
+            lambda series: self._padded(self.model.fitted_part(series)),
+            lambda _, stacked: self._maximise(stacked),
         )
-        if found.binding:
-            outcome.concerns.append("The bound binds: a larger one would raise the likelihood.")
-        if not best.converged:
-            outcome.concerns.append("The optimiser did not converge.")
-        return outcome
+
+    def _maximise(self, stacked: Data) -> list[RegionFit]:
+        plain = replace(self.model, **dict.fromkeys(Params._fields, "1"))  # type: ignore[arg-type]
+        found = search(pose_cohort(plain, unstack(stacked)))
+        problems = found.problems
+        best = optimise(problems, found.best.point, tolerance=1e-7)
+        count = problems.layout.free.sum(axis=1)
+        aic, spare = 2 * count + 2 * best.loss, stacked.reported.cases_seen.sum(axis=1) - count - 1
+        columns = {
+            "parameters": count,
+            "log_likelihood": -best.loss,
+            "aic": aic,
+            "aicc": aic + 2 * count * (count + 1) / np.where(spare > 0, spare, np.nan),
+            "detection": problems.layout.constrain(best.point)["detection"],
+            "max_count": np.array([plain.bound(data) for data in problems.data]),
+        }
+        binding = findings_where(found.binding, findings.CANDIDATE_BOUND_BINDS)
+        unfinished = findings_where(~best.converged, findings.CANDIDATE_NOT_CONVERGED)
+
+        def outcome(row: int) -> RegionFit:
+            if not np.isfinite(best.loss[row]):
+                return RegionFit.stopped_by(RegionFailed(NO_LIKELIHOOD()))
+            diagnostics = {name: values[row].item() for name, values in columns.items()}
+            return RegionFit(diagnostics=diagnostics).judged(binding[row] + unfinished[row])
+
+        return list(map(outcome, range(len(problems))))
 
     def _padded(self, series: Series) -> Data:
         data, effects, regimes = self.model.prepare(series), dict[str, int](), 1
@@ -80,7 +105,7 @@ class Candidate(AbstractModel):
                 regimes = max(regimes, len(other.regimes.example))
                 for name, terms in other.terms.items():
                     effects[name] = max(effects.get(name, 0), len(terms.free))
-        length = len(data.books.cases)
+        length = len(data.reported.cases)
         return data._replace(
             terms={name: anonymous(data.terms.get(name), length, n) for name, n in effects.items()},
             regimes=data.regimes._replace(example=pad(data.regimes.example, regimes, 0)),

@@ -8,7 +8,11 @@ from typing import Any, NamedTuple
 import jax
 from jax.sharding import SingleDeviceSharding
 
+from jaxepi.numerics.fusing import MARK
 from jaxepi.numerics.trees import Skeleton, form, take_arrays
+
+_LIGHTER: dict[str, Any] = {"xla_backend_optimization_level": 1}
+"""A fused kernel is one long function. This level compiles it sooner, and it runs as fast."""
 
 
 class Executable(NamedTuple):
@@ -39,7 +43,9 @@ def executable(
         if slot.executable is None:
             place = SingleDeviceSharding(device)
             shapes = [jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place) for x in arrays]
-            program = traceable(function, skeleton, name).lower(*shapes).compile(_options())
+            lowered = traceable(function, skeleton, name).lower(*shapes)
+            is_fused = device.platform == "cpu" and MARK in lowered.as_text()
+            program = lowered.compile(_options() | (_LIGHTER if is_fused else {}))
             use = program.memory_analysis()
             parts = (f"{part}_size_in_bytes" for part in ("argument", "temp", "output"))
             slot.executable = Executable(program, sum(getattr(use, part, 0) for part in parts))
@@ -66,7 +72,7 @@ def _options() -> dict[str, Any]:
 
     Its programs run as fast, and other devices ignore the option.
     """
-    options = {"xla_cpu_use_fusion_emitters": False}
+    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
     try:
         jax.jit(lambda x: x).lower(0.0).compile(options)
     except jax.errors.JaxRuntimeError:

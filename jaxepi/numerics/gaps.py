@@ -10,6 +10,8 @@ from jaxtyping import Float
 def interpolated(values: Float[np.ndarray, " period"]) -> Float[np.ndarray, " period"]:
     """On the host. At least one value must be known."""
     known = np.flatnonzero(np.isfinite(values))
+    if len(known) == len(values):
+        return np.array(values, float)
     return np.interp(np.arange(len(values)), known, values[known])
 
 

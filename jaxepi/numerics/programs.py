@@ -45,9 +45,7 @@ class Compiled(Generic[_Arguments, _Output]):
     def __call__(self, *arguments: Any) -> _Output:
         return current_machine().run(self, [arguments])[0]
 
-    def map(
-        self, lanes: tuple[Any, ...], *shared: Any, width: int = 1, capacity: int = 1
-    ) -> _Output:
+    def map(self, lanes: tuple[Any, ...], *shared: Any, width: int = 1, capacity: int = 1) -> Any:
         """`function(*lane, *shared)` for each row of the arrays in `lanes`, stacked.
 
         Args:
@@ -128,11 +126,18 @@ def default_device() -> Any:
     return jax.local_devices(backend=preferred)[0] if is_platform else preferred
 
 
-def side_by_side(function: Callable[[Any], Any], width: int) -> Callable[[Any], Any]:
-    """`vmap` over `width` rows. A single row runs as it is, so that its branches stay branches."""
+def side_by_side(function: Callable[..., Any], width: int, *lanes: Any) -> Any:
+    """`vmap` over the `width` rows of `lanes`. One row runs as it is, so branches stay branches."""
+    skeleton, arrays = take_arrays(lanes)
+
+    def flat(row: list[Array]) -> Any:
+        return take_arrays(function(*skeleton.fill(row)))
+
     if width > 1:
-        return jax.vmap(function)
-    return lambda rows: jax.tree.map(lambda x: x[None], function(rows_of(rows, 0)))
+        kind, outputs = jax.vmap(flat)(arrays)
+        return kind.fill(outputs)
+    kind, outputs = flat([x[0] for x in arrays])
+    return kind.fill([x[None] for x in outputs])
 
 
 @compiled
@@ -140,16 +145,18 @@ def _each_lane(
     lanes: tuple[Any, ...], count: Int[Array, ""], width: int, program: Compiled, *shared: Any
 ) -> Any:
     skeleton, arrays = take_arrays(lanes)
-    block = side_by_side(
-        lambda row: take_arrays(program.function(*skeleton.fill(row), *shared)), width
-    )
+
+    def block(rows: list[Array]) -> Any:
+        return side_by_side(
+            lambda *own: program.function(*own, *shared), width, *skeleton.fill(rows)
+        )
+
     if len(arrays[0]) == width:
-        kind, outputs = block(arrays)
-        return kind.fill(outputs)
+        return block(arrays)
 
     @jax.jit  # So that asking for its shapes does not trace it a second time.
     def run_block(first: Int[Array, ""]) -> Any:
-        return block([jax.lax.dynamic_slice_in_dim(x, first, width) for x in arrays])
+        return take_arrays(block([jax.lax.dynamic_slice_in_dim(x, first, width) for x in arrays]))
 
     def advance(state: tuple[Array, list[Array]]) -> tuple[Array, list[Array]]:
         first, outputs = state

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy.special import ndtri, softmax, stdtrit
 
-from jaxepi.pooling.member import Cavity
+from jaxepi.pooling.cavity import Cavity
 from jaxepi.pooling.sites import Site, curvature, times
 
 Vector = Float[np.ndarray, " pooled"]
@@ -100,13 +100,13 @@ def infer_group(
     return group
 
 
-def predictions(sites: Site, prior: GroupPrior, fitted: GroupDraws) -> list[Cavity]:
+def predictions(sites: Site, prior: GroupPrior, fitted: GroupDraws) -> Cavity:
     """For each region, what the others predict of it."""
     reference, spread = fitted
     _, slopes, bends = _messages(sites, spread, reference)
     others = (slopes.sum(axis=0) - slopes, bends.sum(axis=0) - bends)
     _, means, covariances = _with_prior(prior, reference, *others)
-    return list(map(Cavity, means, np.linalg.inv(covariances + np.diag(spread**2))))
+    return Cavity(means, np.linalg.inv(covariances + np.diag(spread**2)))
 
 
 def _given(

@@ -5,8 +5,9 @@ change of variables, so the target is exact, and it removes the funnel at small 
 small regions alike.
 """
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,14 +16,18 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float, Int, Scalar
 
 from jaxepi.inference import FitOptions
+from jaxepi.inference.bayes import thinned
+from jaxepi.inference.problem import Problem
 from jaxepi.inference.sampler import run_chain
 from jaxepi.numerics.filtering.chain import filters
 from jaxepi.numerics.programs import compiled
-from jaxepi.numerics.trees import take_arrays
+from jaxepi.numerics.trees import stack_alike, take_arrays, unstack
+from jaxepi.pooling.cavity import alone
 from jaxepi.pooling.group import GroupDraws, GroupPrior
-from jaxepi.pooling.member import Member
-from jaxepi.pooling.region import Region
+from jaxepi.pooling.members import Members, make_room
 from jaxepi.pooling.sites import Site, place
+
+_BOUND_CHECKS = 32
 
 
 class Sample(NamedTuple):
@@ -42,14 +47,42 @@ class _Frame(NamedTuple):
     deviation: Float[np.ndarray, " pooled"]
 
 
+def sample_in_bounds(
+    cohorts: Sequence[Members], prior: GroupPrior, guide: GroupDraws, options: FitOptions
+) -> tuple[Sequence[Members], Sample]:
+    """Sample again while some region's draws need a larger bound on hidden counts."""
+    rng = np.random.default_rng(options.seed)
+    guessed = {
+        name: place(site, *guide, rng.standard_normal((len(guide.mean), len(site.anchor))))[0]
+        for name, (_, site) in _by_region(cohorts).items()
+    }
+    cohorts, grown = _with_room(cohorts, guessed)[0], True
+    while grown:
+        sample = sample_jointly(cohorts, prior, guide, options)
+        cohorts, grown = _with_room(cohorts, sample.points)
+    return cohorts, sample
+
+
+def _with_room(
+    cohorts: Sequence[Members], points: Mapping[str, np.ndarray]
+) -> tuple[list[Members], bool]:
+    found = [
+        make_room(one, thinned(np.array([points[name] for name in one.names]), _BOUND_CHECKS))
+        for one in cohorts
+    ]
+    return [members for members, _ in found], any(grown.size for _, grown in found)
+
+
 def sample_jointly(
-    regions: Mapping[str, Region], prior: GroupPrior, guide: GroupDraws, options: FitOptions
+    cohorts: Sequence[Members], prior: GroupPrior, guide: GroupDraws, options: FitOptions
 ) -> Sample:
     """Sample the hierarchical posterior. `guide` holds the fast fit's draws."""
     logs = np.log(np.where(prior.varies, guide.spread, 1.0))
     root = np.linalg.cholesky(np.atleast_2d(np.cov(guide.mean.T)))
     frame = _Frame(guide.mean.mean(axis=0), root, logs.mean(axis=0), logs.std(axis=0))
-    names, stacks = _stack_alike(regions)
+    regions = _by_region(cohorts)
+    names, alike = list(regions), stack_alike(list(regions.values()))
+    stacks = [stacked for _, stacked in alike]
     chains = _joint_chain.each(
         [
             (stacks, prior, frame, np.array([options.seed, index]), options.warmup, options.samples)
@@ -58,29 +91,27 @@ def sample_jointly(
     )
     group, points, diverged = jax.tree.map(lambda *parts: np.stack(parts), *chains)
     by_region = {
-        name: stacked[:, :, index]
-        for alike, stacked in zip(names, points, strict=True)
-        for index, name in enumerate(alike)
+        names[position]: stacked[:, :, index]
+        for (positions, _), stacked in zip(alike, points, strict=True)
+        for index, position in enumerate(positions)
     }
     return Sample(group, by_region, int(diverged.sum()))
 
 
-def _stack_alike(
-    regions: Mapping[str, Region],
-) -> tuple[list[list[str]], list[tuple[Member, Site]]]:
-    """The names and the stacked problems of the regions that share each compiled likelihood."""
-    kinds: dict[Any, dict[str, list[Any]]] = {}
-    for name, region in regions.items():
-        skeleton, arrays = take_arrays((region.member.alone(), region.site))
-        kinds.setdefault((skeleton, tuple(map(np.shape, arrays))), {})[name] = arrays
-    stacks = [
-        skeleton.fill(map(np.stack, zip(*alike.values(), strict=True)))
-        for (skeleton, _), alike in kinds.items()
-    ]
-    return [list(alike) for alike in kinds.values()], stacks
+def _by_region(cohorts: Sequence[Members]) -> dict[str, tuple[Problem, Site]]:
+    """In the order of their names, so that the chains do not depend on how cohorts were formed."""
+    regions = {}
+    for members in cohorts:
+        problems = alone(members.problems)
+        for lane, site in enumerate(unstack(members.site)):
+            problem = problems.single(lane)
+            if not problems.log_space[lane]:
+                problem = replace(problem, data=problems.model.quick(problem.data))
+            regions[str(members.names[lane])] = problem, site
+    return {name: regions[name] for name in sorted(regions)}
 
 
-def _total_loss(members: Member, points: Float[Array, "region coordinate"]) -> Scalar:
+def _total_loss(members: Problem, points: Float[Array, "region coordinate"]) -> Scalar:
     skeleton, arrays = take_arrays(members)
 
     def one(arguments: tuple[list[Array], Array]) -> tuple[Scalar, Array]:
@@ -98,7 +129,7 @@ def _total_loss(members: Member, points: Float[Array, "region coordinate"]) -> S
 
 @compiled
 def _joint_chain(
-    stacks: list[tuple[Member, Site]],
+    stacks: list[tuple[Problem, Site]],
     prior: GroupPrior,
     frame: _Frame,
     seed: Int[Array, " 2"],

@@ -1,7 +1,7 @@
 """A pooled fit from start to finish."""
 
-from collections.abc import Container, Generator, Iterable, Mapping
-from contextlib import ExitStack, closing
+from collections.abc import Container, Generator, Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,26 +12,21 @@ from jaxepi.batch import Resources
 from jaxepi.batch.connection import connected
 from jaxepi.data import Counts, InputError, Series
 from jaxepi.inference import AbstractLikelihoodModel, AbstractModel, FitOptions
-from jaxepi.inference.bayes import thinned
-from jaxepi.inference.evidence import evidence_for
-from jaxepi.inference.problem import Problem, pose
 from jaxepi.inference.sampler import mixing
-from jaxepi.pooling import finishing, tables
+from jaxepi.pooling import findings, tables
+from jaxepi.pooling.candidates import DRAWS
+from jaxepi.pooling.cavity import Cavity, pooling
+from jaxepi.pooling.finishing import Finisher
 from jaxepi.pooling.group import GroupDraws, GroupPrior
-from jaxepi.pooling.hierarchical import Sample, sample_jointly
-from jaxepi.pooling.member import Cavity, Member, prior_ranges
+from jaxepi.pooling.hierarchical import sample_in_bounds
+from jaxepi.pooling.members import Members, start
 from jaxepi.pooling.plan import make_plan, pooled_variant
-from jaxepi.pooling.region import Region, make_room, start
+from jaxepi.pooling.posing import group_prior, pose_alike, priors_of
 from jaxepi.pooling.rounds import approximate
-from jaxepi.pooling.sites import place
-from jaxepi.pooling.steps import Steps, Work, attempt
+from jaxepi.pooling.steps import Finish, Step, Steps, attempt, step_of
 from jaxepi.results import RegionFit, Table
 
 _FEW_REGIONS = 5
-_BOUND_CHECKS = 32
-_UNSETTLED = (
-    "The fast pooled fit did not settle. Pool fewer parameters, or use NUTS (--method nuts)."
-)
 
 
 class JointFit:
@@ -55,16 +50,15 @@ class JointFit:
         self.model = pooled_variant(model, options, pool, names)
         self.model.check(counts, options)
         self._counts, self._options = counts, options
-        self._problems, self._stopped = attempt(
-            counts, {name: partial(_pose, self.model, *self._task(name)) for name in sorted(counts)}
-        )
-        if len(self._problems) < 2:
+        step = Step(partial(priors_of, self.model, options), self.model.cohort_size)
+        self._priors, self._stopped = attempt(counts, step)
+        if len(self._priors) < 2:
             reasons = [f" {name}: {fit.message}" for name, fit in self._stopped.items()]
             raise InputError(
                 "Pooling needs at least two regions that can be fitted, and the input has "
-                f"{len(self._problems)}.{''.join(reasons[:1])}"
+                f"{len(self._priors)}.{''.join(reasons[:1])}"
             )
-        layouts = {name: problem.layout for name, (problem, _) in self._problems.items()}
+        layouts = {name: priors.layout for name, priors in self._priors.items()}
         self._plan = make_plan(self.model, str(pool), names, layouts)
         self.chosen = self._plan.chosen
         self._draws: GroupDraws | None = None
@@ -83,15 +77,12 @@ class JointFit:
                 client = stack.enter_context(connected(resources))
                 resources = replace(resources, executor=client, workers=None, scheduler=None)
             steps = Steps(self._counts, resources, dict(self._stopped))
-            work, concerns = self._fit_group(steps)
-            finished = steps.as_finished({name: work[name] for name in work if name not in done})
-            for name, outcome in stack.enter_context(closing(finished)):
-                outcome.concerns += concerns
-                if self.record["partial"] and len(work) < _FEW_REGIONS:
-                    outcome.notes.append(
-                        f"With {len(work)} regions, the spread between them rests on its prior."
-                    )
-                yield name, outcome
+            one_by_one = not self.model.takes_cohorts
+            jobs = [
+                (step_of(one, finish, one_by_one), [n for n in one.names.tolist() if n not in done])
+                for one, finish in self._fit_group(steps)
+            ]
+            yield from steps.as_finished(jobs)
         yield from ((name, fit) for name, fit in steps.stopped.items() if name not in done)
 
     def tables(self, fits: Mapping[str, RegionFit]) -> dict[str, Table]:
@@ -102,99 +93,65 @@ class JointFit:
         totals = tables.totals_table(fits)
         return group | ({"pooled_totals": totals} if totals else {})
 
-    def _task(self, region: str) -> tuple[Series, FitOptions]:
-        evidence = evidence_for(region, self._options.evidence)
-        return self._counts[region], replace(self._options, evidence=evidence)
-
-    def _fit_group(self, steps: Steps) -> tuple[dict[str, Work], list[str]]:
-        """What finishes each region, and the concerns that all of them share."""
-        prior, seed = self._prior(), self._options.seed
-        cavity = Cavity(prior.centre, np.diag(prior.width**-2))
-        starts: dict[str, Work] = {
-            name: partial(start, Member.of(problem, self._plan.layout.names, cavity), ranges[1])
-            for name, (problem, ranges) in self._problems.items()
-        }
-        found = approximate(steps.run(starts), prior, steps, seed)
-        if found is None:
-            return {}, []
-        self.record |= {"regions": len(found.regions), "rounds": found.rounds}
-        draws = found.group.draw(finishing.DRAWS, seed)
-        if self._options.method == "nuts":
-            return self._sample(found.regions, prior, draws, steps), []
+    def _fit_group(self, steps: Steps) -> list[tuple[Members, Finish]]:
+        """Each cohort, and what finishes it."""
+        prior, seed = group_prior(self._priors, self._plan), self._options.seed
+        widths = {name: priors.widths for name, priors in self._priors.items()}
+        first = partial(_start, self.model, self._options, self._plan.layout.names, prior, widths)
+        cohorts = steps.cohorts([(Step(first, self.model.cohort_size), self._priors)])
+        if (found := approximate(cohorts, prior, steps, seed)) is None:
+            return []
+        count = sum(len(members.names) for members in found.cohorts)
+        self.record |= {"regions": count, "rounds": found.rounds}
+        draws, is_fast = found.group.draw(DRAWS, seed), self._options.method != "nuts"
+        shared = [findings.UNSETTLED()] if is_fast and not found.settled else []
+        if self.record["partial"] and count < _FEW_REGIONS:
+            shared.append(findings.FEW_REGIONS(count=count))
+        finisher = Finisher(self._plan, self._options, shared)
+        if not is_fast:
+            return self._sample(found.cohorts, prior, draws, steps, finisher)
         self._draws = draws
-        work: dict[str, Work] = {
-            name: partial(finishing.from_approximation, one, draws, self._plan, *self._task(name))
-            for name, one in found.regions.items()
-        }
-        return work, [] if found.settled else [_UNSETTLED]
-
-    def _prior(self) -> GroupPrior:
-        """The model's own priors, which may depend on the data, matched by one normal."""
-        names = self._plan.layout.names
-        medians, widths = np.stack(
-            [
-                ranges[:, [problem.layout.names.index(name) for name in names]]
-                for problem, ranges in self._problems.values()
-            ],
-            axis=1,
-        )
-        width = np.sqrt(np.mean(widths**2, axis=0) + medians.var(axis=0))
-        return GroupPrior(medians.mean(axis=0), width, self._plan.varies)
+        return [(one, partial(finisher.from_approximation, draws)) for one in found.cohorts]
 
     def _sample(
-        self, regions: dict[str, Region], prior: GroupPrior, guide: GroupDraws, steps: Steps
-    ) -> dict[str, Work]:
+        self,
+        cohorts: list[Members],
+        prior: GroupPrior,
+        guide: GroupDraws,
+        steps: Steps,
+        finisher: Finisher,
+    ) -> list[tuple[Members, Finish]]:
+        names, options = [name for one in cohorts for name in one.names.tolist()], self._options
         # The time limit is for one region, and this is the work of all.
-        together, first = Steps(self._counts, replace(steps.resources, timeout=None)), min(regions)
-        done = together.run(
-            {first: partial(_sample_in_bounds, regions, prior, guide, self._options)}
-        )
-        if not done:
-            steps.stopped |= dict.fromkeys(regions, together.stopped[first])
-            return {}
-        regions, sample = done[first]
+        together, first = Steps(self._counts, replace(steps.resources, timeout=None)), names[0]
+        step = Step(lambda _: {first: sample_in_bounds(cohorts, prior, guide, options)}, 1)
+        if not (done := dict(together.as_finished([(step, [first])]))):
+            steps.stopped |= dict.fromkeys(names, together.stopped[first])
+            return []
+        roomy, sample = done[first]
         self._draws = sample.group
         drawn = np.concatenate([sample.group.mean, sample.group.spread[..., prior.varies]], axis=-1)
         diagnostics = (*mixing(drawn), sample.divergences)
-        return {
-            name: partial(
-                finishing.from_sample,
-                region,
-                sample.points[name],
-                diagnostics,
-                self._plan,
-                *self._task(name),
-            )
-            for name, region in regions.items()
-        }
+        points = ({name: sample.points[name] for name in one.names.tolist()} for one in roomy)
+        return [
+            (one, partial(finisher.from_sample, own, diagnostics))
+            for one, own in zip(roomy, points, strict=True)
+        ]
 
 
-def _pose(
-    model: AbstractLikelihoodModel, series: Series, options: FitOptions
-) -> tuple[Problem, np.ndarray]:
-    problem = pose(model, model.prepare_fit(series, options), options.evidence, bayesian=True)
-    return problem, prior_ranges(problem)
-
-
-def _sample_in_bounds(
-    regions: dict[str, Region], prior: GroupPrior, guide: GroupDraws, options: FitOptions
-) -> tuple[dict[str, Region], Sample]:
-    """Sample again while some region's draws need a larger bound on hidden counts."""
-    rng = np.random.default_rng(options.seed)
-    guessed = {
-        name: place(one.site, *guide, rng.standard_normal((finishing.DRAWS, len(one.widths))))[0]
-        for name, one in regions.items()
-    }
-
-    def roomier(points: Mapping[str, np.ndarray]) -> dict[str, Region]:
-        return {
-            name: make_room(region, thinned(points[name], _BOUND_CHECKS))
-            for name, region in regions.items()
-        }
-
-    regions = roomier(guessed)
-    while True:
-        sample = sample_jointly(regions, prior, guide, options)
-        before, regions = regions, roomier(sample.points)
-        if all(regions[name] is before[name] for name in regions):
-            return regions, sample
+def _start(
+    model: AbstractLikelihoodModel,
+    options: FitOptions,
+    pooled: list[str],
+    prior: GroupPrior,
+    widths: Mapping[str, np.ndarray],
+    regions: Sequence[Series],
+) -> dict[str, Members | RegionFit]:
+    """Each region's cohort, at its modes under the prior on the group's mean."""
+    cohorts, stopped = pose_alike(model, options, regions)
+    found: dict[str, Members | RegionFit] = dict(stopped)
+    cavity = Cavity(prior.centre, np.diag(prior.width**-2))
+    for names, problems in cohorts:
+        own = np.array([widths[name] for name in names])
+        found |= dict.fromkeys(names, start(names, pooling(problems, pooled, cavity), own))
+    return found

@@ -4,17 +4,17 @@ A round costs a few dozen gradients in each region, and the regions are independ
 """
 
 import logging
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-from jaxepi.pooling import sites
+from jaxepi.numerics.trees import concatenate, rows_of
+from jaxepi.pooling.cavity import Cavity, under
 from jaxepi.pooling.group import Group, GroupDraws, GroupPrior, infer_group, predictions
-from jaxepi.pooling.member import Cavity
-from jaxepi.pooling.region import Region, clear_of_bound, search_again, update
+from jaxepi.pooling.members import Members, clear_of_bound, search_again, update
+from jaxepi.pooling.sites import Site
 from jaxepi.pooling.steps import Steps
 
 _log = logging.getLogger(__name__)
@@ -30,19 +30,19 @@ _LEAST_SPREAD = 1e-4
 
 
 class Approximation(NamedTuple):
-    regions: dict[str, Region]
+    cohorts: list[Members]
     group: Group
     rounds: int
     settled: bool
 
 
 def approximate(
-    regions: dict[str, Region], prior: GroupPrior, steps: Steps, seed: int
+    cohorts: list[Members], prior: GroupPrior, steps: Steps, seed: int
 ) -> Approximation | None:
     """Iterate from the regions' own modes. None if no region is left."""
-    if not regions:
+    if not cohorts:
         return None
-    pursuit = _Pursuit(np.array([region.site.centre for region in regions.values()]), prior)
+    pursuit = _Pursuit(_by_name(cohorts)[1].centre, prior)
     group, gap, rounds = None, np.inf, 0
     while True:
         rounds += 1
@@ -51,28 +51,34 @@ def approximate(
         variances = fitted.spread**2 + (_LEAST_SPREAD * prior.width) ** 2
         cavity = Cavity(fitted.mean, np.diag(1 / variances))
         turn = partial(_turn, cavity, rounds == _SEARCH_ROUND, check_bound)
-        regions = steps.run({name: partial(turn, region) for name, region in regions.items()})
-        if not regions:
+        if not (cohorts := steps.take_turn(cohorts, turn)):
             return None
-        stacked = sites.stack([region.site for region in regions.values()])
+        names, stacked = _by_name(cohorts)
         group = infer_group(stacked, prior, fitted, _NODES, seed, group)
         gap = pursuit.follow(group)
         _log.debug("Round %d: the sites are %.2f standard deviations off.", rounds, gap)
         if (gap < _SETTLED and check_bound and rounds >= _SEARCH_ROUND) or rounds == _MAX_ROUNDS:
             break
     group = infer_group(stacked, prior, fitted, _FINAL_NODES, seed, group)
-    predicted = zip(regions.items(), predictions(stacked, prior, fitted), strict=True)
-    regions = {
-        name: replace(region, member=replace(region.member, cavity=cavity))
-        for (name, region), cavity in predicted
-    }
-    return Approximation(regions, group, rounds, gap < _TOLERABLE)
+    predicted = predictions(stacked, prior, fitted)
+    cavities = (rows_of(predicted, np.searchsorted(names, one.names)) for one in cohorts)
+    cohorts = [
+        one._replace(problems=under(one.problems, cavity))
+        for one, cavity in zip(cohorts, cavities, strict=True)
+    ]
+    return Approximation(cohorts, group, rounds, gap < _TOLERABLE)
 
 
-def _turn(cavity: Cavity, search: bool, check_bound: bool, region: Region) -> Region:
-    region = update(region, cavity)
-    region = search_again(region) if search else region
-    return clear_of_bound(region) if check_bound else region
+def _by_name(cohorts: list[Members]) -> tuple[np.ndarray, Site]:
+    """All names and sites, sorted so that no sum depends on the order of regions or cohorts."""
+    names, sites = concatenate([(one.names, one.site.pooled_part) for one in cohorts])
+    return rows_of((names, sites), np.argsort(names))
+
+
+def _turn(cavity: Cavity, search: bool, check_bound: bool, members: Members) -> Members:
+    members = update(members, cavity)
+    members = search_again(members) if search else members
+    return clear_of_bound(members) if check_bound else members
 
 
 class _Pursuit:

@@ -5,21 +5,16 @@ includes that of the log determinant; without it, a skewed likelihood would bias
 amount that no number of regions shrinks. `xp` is NumPy or `jax.numpy`.
 """
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
-from jaxepi.inference.parameters import Point
-from jaxepi.inference.problem import Problem
-from jaxepi.numerics.programs import compiled
-from jaxepi.pooling.member import Cavity, Member
+from jaxepi.inference.curvature import eigen_within, gradients_around
+from jaxepi.inference.optimiser import Matrices, Points
+from jaxepi.inference.problems import Problems
+from jaxepi.pooling.cavity import Cavity, alone, own_coordinates, selection
 
-Matrix = Float[np.ndarray, "coordinate coordinate"]
-
-_HESSIAN_STEP = 1e-4
 _SKEW_STEP = 0.2
 _LARGEST_SHIFT = 1.5
 """Standard deviations between mode and mean, past which an expansion says nothing."""
@@ -53,75 +48,61 @@ class Site(NamedTuple):
     own_root: Any = None
     select: Any = None
 
-
-def stack(sites: Sequence[Site]) -> Site:
-    """The parts that the group needs, which have the same shape in every region."""
-    return Site(*map(np.stack, zip(*(site[:6] for site in sites), strict=True)))
-
-
-@compiled
-def _gradients(problem: Problem, points: Float[Array, "node coordinate"]) -> tuple[Array, Array]:
-    return jax.lax.map(jax.value_and_grad(problem.loss), points)
+    @property
+    def pooled_part(self) -> "Site":
+        """What the group needs, which has the same shape in every cohort."""
+        return Site(*self[:6])
 
 
-def nodes(point: Point, offsets: Matrix) -> Float[np.ndarray, "node coordinate"]:
-    """`point`, and a node on either side of it for each column of `offsets`."""
-    return np.vstack([point, point + offsets.T, point - offsets.T])
+def nodes(points: Points, offsets: Matrices) -> Float[np.ndarray, "lane node coordinate"]:
+    """Each point, and a node on either side of it for each column of its `offsets`."""
+    centres = points[:, None]
+    return np.hstack([centres, centres + offsets.mT, centres - offsets.mT])
 
 
-def _gradients_around(member: Member, point: Point, offsets: Matrix) -> list[np.ndarray]:
-    """The gradients of the region's loss at `point`, ahead of it and behind it."""
-    losses, gradients = map(np.asarray, _gradients(member.alone(), nodes(point, offsets)))
-    gradients = np.where(member.layout.free, gradients, 0.0)
-    return np.split(np.where(np.isfinite(losses)[:, None], gradients, np.nan), [1, len(point) + 1])
-
-
-def derivatives(member: Member, point: Point) -> tuple[Point, Matrix]:
-    """The gradient and Hessian of the region's loss.
-
-    Differences of gradients serve, because the exact Hessian takes far longer to compile.
-    """
-    steps = _HESSIAN_STEP * member.layout.step
-    here, ahead, behind = _gradients_around(member, point, np.diag(steps * member.layout.free))
-    hessian = (ahead - behind) / (2 * steps[:, None])
-    return here[0], (hessian + hessian.T) / 2
-
-
-def skew(member: Member, point: Point, root: Matrix) -> Point:
+def skew(problems: Problems, points: Points, gradient: Points, root: Matrices) -> Points:
     """The gradient of half the log determinant of the Hessian, whose inverse has this `root`."""
-    here, ahead, behind = _gradients_around(member, point, _SKEW_STEP * root)
-    gradient = np.nan_to_num(ahead + behind - 2 * here).sum(axis=0) / (2 * _SKEW_STEP**2)
-    return gradient / max(np.linalg.norm(gradient @ root) / _LARGEST_SHIFT, 1.0)
+    ahead, behind = gradients_around(alone(problems), points, _SKEW_STEP * root)
+    bends = np.nan_to_num(ahead + behind - 2 * gradient[:, None]) * np.expand_dims(
+        root.any(axis=1), -1
+    )
+    slope = bends.sum(axis=1) / (2 * _SKEW_STEP**2)
+    shift = np.linalg.norm(times(root.mT, slope), axis=1, keepdims=True)
+    return slope / np.maximum(shift / _LARGEST_SHIFT, 1.0)
 
 
-def make_site(
-    member: Member, point: Point, gradient: Point, hessian: Matrix, tilt: Point, widths: Point
+def make_sites(
+    problems: Problems,
+    points: Points,
+    gradient: Points,
+    hessian: Matrices,
+    tilt: Points,
+    widths: Points,
 ) -> Site:
-    """The site for a loss with these derivatives and `skew`. `widths` are the priors'."""
-    gradient = gradient + tilt
-    own, select = np.flatnonzero(member.own), member.select
-    strengths, directions = np.linalg.eigh((hessian * np.outer(widths, widths))[np.ix_(own, own)])
-    strengths = np.maximum(np.abs(strengths), _LEAST_CURVATURE)
-    own_root = np.zeros_like(hessian)
-    own_root[np.ix_(own, own)] = widths[own, None] * (directions / strengths**0.5) @ directions.T
-    covariance = own_root @ own_root.T
-    follow = select.T - covariance @ hessian @ select.T
-    units = np.outer(select @ widths, select @ widths)
+    """The sites for losses with these derivatives and `skew`. `widths` are the priors'."""
+    gradient, select = gradient + tilt, selection(problems)
+    strengths, directions = eigen_within(hessian, widths * own_coordinates(problems))
+    spreads = np.maximum(np.abs(strengths), _LEAST_CURVATURE) ** -0.5
+    own_root = widths[..., None] * (directions * spreads[:, None]) @ directions.mT
+    covariance = own_root @ own_root.mT
+    follow = select.mT - covariance @ hessian @ select.mT
+    pooled_widths = times(select, widths)
+    units = pooled_widths[:, None] * pooled_widths[..., None]
     strengths, directions = np.linalg.eigh(select @ hessian @ follow * units)
-    slope = -gradient @ follow
-    lacking = np.abs((slope * (select @ widths)) @ directions) - np.maximum(strengths, 0)
+    slope = -times(follow.mT, gradient)
+    lacking = np.abs(times(directions.mT, slope * pooled_widths)) - np.maximum(strengths, 0)
     stiff, soft, guard = (
-        (directions * np.maximum(part, 0)) @ directions.T / units
+        (directions * np.maximum(part, 0)[:, None]) @ directions.mT / units
         for part in (strengths, -strengths, lacking)
     )
     return Site(
-        centre=select @ point,
+        centre=times(select, points),
         slope=slope,
-        tilt=-tilt @ follow,
+        tilt=-times(follow.mT, tilt),
         stiff=stiff,
         soft=soft,
         guard=guard,
-        anchor=point - covariance @ gradient,
+        anchor=points - times(covariance, gradient),
         follow=follow,
         own_root=own_root,
         select=select,
@@ -136,20 +117,20 @@ def curvature(site: Site, covariance: Any, xp: Any = np) -> Any:
     return site.stiff - site.soft / xp.maximum(2 * bend, 1.0) + site.guard * xp.tanh(reach**2)
 
 
-def posterior(site: Site, cavity: Cavity) -> tuple[Point, Matrix]:
-    """The mean of the region's point, and a square root of its covariance."""
+def posterior(site: Site, cavity: Cavity) -> tuple[Points, Matrices]:
+    """The mean of each region's point, and a square root of its covariance."""
     precision = curvature(site, np.linalg.inv(cavity.precision)) + cavity.precision
     covariance = np.linalg.inv(precision)
-    move = covariance @ (site.slope + cavity.precision @ (cavity.mean - site.centre))
+    move = times(covariance, site.slope + times(cavity.precision, cavity.mean - site.centre))
     root = site.follow @ np.linalg.cholesky(covariance) @ site.select + site.own_root
-    return site.anchor + site.follow @ move, root
+    return site.anchor + times(site.follow, move), root
 
 
 def place(site: Site, mean: Any, spread: Any, noise: Any, xp: Any = np) -> tuple[Any, Any]:
     """Turn standard normal `noise` into a point of the region, given the group's mean and spread.
 
     Also returns the log of the group's density there times the map's Jacobian, up to a constant.
-    The arguments after `site` may have leading axes.
+    `site` is one region's, and the arguments after it may have leading axes.
     """
     scales = spread[..., None] * xp.eye(spread.shape[-1])
     bend = curvature(site, scales**2, xp)

@@ -22,7 +22,7 @@ class Kind:
     Attributes:
         code: its name in the column `reasons`. Kinds that differ only in wording may share one.
         template: its sentence. Beside Python's own formats, a field may be a `figure` (rounded
-            for reading), `words` (a name without underscores) or a `list` (a, b and c).
+            for reading), `words` (a name without underscores) a `list` (a, b and c) or `commas`.
         weakens: whether it makes the verdict `weak`.
         advised: whether the model's advice on what would help should follow.
     """
@@ -73,6 +73,8 @@ class _Writer(string.Formatter):
             return f"{value:,.0f}" if 99.5 <= abs(value) < 1e12 else f"{value:.2g}"
         if format_spec == "words":
             return str(value).replace("_", " ")
+        if format_spec == "commas":
+            return ", ".join(map(str, value))
         if format_spec == "list":
             *others, last = map(str, value)
             return f"{', '.join(others)} and {last}" if others else last

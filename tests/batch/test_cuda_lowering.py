@@ -15,16 +15,16 @@ import pytest
 import jaxepi
 from jaxepi.cli.methods.delays import simulate as simulate_delays
 from jaxepi.inference import FitOptions
-from jaxepi.inference.problem import pose
 from jaxepi.numerics.compiler import traceable
 from jaxepi.numerics.machine import Machine, running_on
 from jaxepi.numerics.programs import Compiled, compiled
 from jaxepi.numerics.trees import take_arrays
+from jaxepi.pooling.cavity import Cavity, pooling
 from jaxepi.pooling.group import GroupDraws, GroupPrior
 from jaxepi.pooling.hierarchical import sample_jointly
-from jaxepi.pooling.member import Cavity, Member, prior_ranges
-from jaxepi.pooling.region import Region
-from jaxepi.pooling.sites import derivatives, make_site
+from jaxepi.pooling.members import Members
+from jaxepi.pooling.posing import pose_alike, priors_of
+from jaxepi.pooling.sites import make_sites
 from tests.toy_models import ConstantRate
 
 pytestmark = pytest.mark.slow
@@ -94,14 +94,14 @@ def nowcast():
 
 def pool():
     """Made-up numbers would derail a whole joint fit, so its programs are called one by one."""
-    model, one = ConstantRate(), np.ones(1)
-    problem = pose(model, model.prepare(outbreak(1)), bayesian=True)
-    prior_ranges(problem)
-    member = Member.of(problem, ["rate"], Cavity(one, np.eye(1)))
-    site = make_site(member, one, *derivatives(member, one), 0 * one, one)
-    regions = {"all": Region(member, one, None, site)}
+    inputs, one, row = (ConstantRate(), FitOptions(), [outbreak(1)]), np.ones(1), np.ones((1, 1))
+    priors_of(*inputs)
+    ((names, problems),), _ = pose_alike(*inputs)
+    problems = pooling(problems, ["rate"], Cavity(one, row))
+    site = make_sites(problems, row, row, row[None], 0 * row, row)
+    cohorts = [Members(np.array(names), problems, row, None, site, one < 0)]
     guide = GroupDraws(*np.random.default_rng(0).random((2, 8, 1)))
-    sample_jointly(regions, GroupPrior(one, one, one > 0), guide, FitOptions("nuts", 0, 0, 1, 4, 8))
+    sample_jointly(cohorts, GroupPrior(one, one, one > 0), guide, FitOptions("nuts", 0, 0, 1, 4, 8))
 
 
 CASES = {

@@ -112,6 +112,12 @@ def test_a_saved_fit_forecasts_every_stream(fitted, wave, tmp_path):
         np.testing.assert_allclose(quantiles[0.5], truth, rtol=0.2)
 
 
+def test_the_likelihood_gives_one_answer_alone_and_in_a_cohort(fitted):
+    alone = jaxepi.fit(ReportingDelays(), fitted.counts.select("rough"))
+    together = RegionView(fitted, "rough").estimates
+    np.testing.assert_equal(RegionView(alone, "rough").estimates, together)
+
+
 def test_nuts_agrees_with_the_optimum(fitted):
     options = {"method": "nuts", "chains": 1, "warmup": 30, "samples": 20}
     result = jaxepi.fit(ReportingDelays(), fitted.counts.select("plain"), **options)

@@ -12,7 +12,6 @@ from jaxepi.inar.process import as_chain
 from jaxepi.numerics import filtering
 from jaxepi.numerics.filtering import States
 from jaxepi.numerics.filtering.chain import without_log_space
-from jaxepi.numerics.filtering.viterbi import most_likely_path
 from tests.inar.dense import every_path, log_space_likelihood, paper_params
 
 TINY = inar.Params(0.6, np.array([1.5, 0.7, 2.0, 1.1]), 0.7, np.array([0.5, 0.3, 0.8, 0.6]), 0.4)
@@ -46,7 +45,7 @@ def _path_and_smoothed(params, cases, max_count, width):
         as_chain(params._replace(dispersion=0.0), cases),
         States(width, max_count, False),
     )
-    return most_likely_path(chain, states, 256, jnp.asarray(True))
+    return filtering.smooth(chain, states), filtering.viterbi(chain, states)
 
 
 @pytest.mark.slow

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxepi.inference.optimiser import minimise
+from jaxepi.inference.solvers import minimise
 
 
 def test_rosenbrock_from_many_starts_under_vmap():
@@ -21,4 +21,8 @@ def test_it_backs_away_from_undefined_points_and_reports_a_hopeless_start():
     run = jax.jit(lambda start: minimise(lambda x: jnp.sum(50 * x - jnp.log(x)), start))
     np.testing.assert_allclose(run(jnp.array([2.0, 0.3])).point, 0.02, rtol=1e-3)
     hopeless = run(jnp.array([-1.0, 1.0]))
-    assert (bool(hopeless.converged), bool(hopeless.walled), hopeless.loss) == (False, True, np.inf)
+    assert (bool(hopeless.converged), bool(hopeless.met_undefined), hopeless.loss) == (
+        False,
+        True,
+        np.inf,
+    )

@@ -8,9 +8,9 @@ import pytest
 from scipy.special import logit
 
 from jaxepi import Counts, InputError, NMixture
-from jaxepi.inference.problem import pose
+from jaxepi.inference.problems import pose
 from jaxepi.nmixture import Params, regression
-from jaxepi.nmixture.books import keep_books
+from jaxepi.nmixture.reported import reported_cases
 from jaxepi.results import RegionFailed, RegionSkipped
 
 CASES, RECOVERIES, DEATHS = [4, 6, 3, 5, 8, 2], [1, 2, 9, 3, 4, 6], [0, 0, 1, 0, 0, 1]
@@ -25,17 +25,17 @@ def prepared(model, one):
     return model.prepare(model.fitted_part(one))
 
 
-def test_books_drop_the_first_removals_and_may_draw_on_new_cases():
-    books = prepared(NMixture(), series()).books
-    assert books.active[:6].tolist() == [4, 8, 1, 3, 7, 2]
-    assert books.carried[:6].tolist() == [0, 2, -2, -2, -1, 0]
+def test_reported_cases_drop_the_first_removals_and_may_draw_on_new_cases():
+    reported = prepared(NMixture(), series()).reported
+    assert reported.active[:6].tolist() == [4, 8, 1, 3, 7, 2]
+    assert reported.carried[:6].tolist() == [0, 2, -2, -2, -1, 0]
 
 
 def test_a_gap_is_interpolated_and_takes_the_blame_for_a_shortfall():
-    books = keep_books(*np.array([[4, np.nan, 8, 1], [0, 2, 30, 0], [0, 0, np.nan, 0]]))
-    assert books.cases.tolist() == [4, 6, 8, 1]
-    assert books.active.tolist() == [4, 8, 0, 1]
-    assert books.removals_seen.tolist() == [False, True, False, True]
+    reported = reported_cases(*np.array([[4, np.nan, 8, 1], [0, 2, 30, 0], [0, 0, np.nan, 0]]))
+    assert reported.cases.tolist() == [4, 6, 8, 1]
+    assert reported.active.tolist() == [4, 8, 0, 1]
+    assert reported.removals_seen.tolist() == [False, True, False, True]
 
 
 def test_impossible_counts_name_the_region_the_date_and_the_remedy():
@@ -43,19 +43,21 @@ def test_impossible_counts_name_the_region_the_date_and_the_remedy():
     with pytest.raises(RegionFailed, match=r"north on 2020-03-04, 16 .* only 11 .* the 6 or more"):
         prepared(NMixture(), impossible)
     for stated in (6, "least", {"north": 6}):
-        assert prepared(NMixture(initial_active=stated), impossible).books.carried[0] == 5
+        assert prepared(NMixture(initial_active=stated), impossible).reported.carried[0] == 5
 
 
 def test_a_later_start_carries_the_active_cases_over():
     long = series(cases=[30, *CASES], recoveries=[0, *RECOVERIES], deaths=[0, *DEATHS])
-    whole, late = (prepared(NMixture(), one).books for one in (long, long.window(1)))
+    whole, late = (prepared(NMixture(), one).reported for one in (long, long.window(1)))
     assert late.active[:6].tolist() == whole.active[1:7].tolist()
 
 
 def test_leading_zeros_change_nothing():
     rows = {"cases": CASES, "recoveries": RECOVERIES, "deaths": DEATHS}
     late = series(**{name: [0] * 20 + values for name, values in rows.items()})
-    np.testing.assert_equal(prepared(NMixture(), late).books, prepared(NMixture(), series()).books)
+    np.testing.assert_equal(
+        prepared(NMixture(), late).reported, prepared(NMixture(), series()).reported
+    )
 
 
 def test_counts_past_a_limit_are_refused_with_advice():

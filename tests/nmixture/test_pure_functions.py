@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from jaxepi.nmixture import Params, log_likelihood, simulate, smooth
-from jaxepi.nmixture.books import keep_books
 from jaxepi.nmixture.params import per_period
+from jaxepi.nmixture.reported import reported_cases
 from jaxepi.nmixture.simulation import at_start, many_paths
 from tests.nmixture import dense
 
@@ -80,7 +80,7 @@ def test_windows_equal_the_dense_sum_far_in_the_tails(likelihood):
     assert expected < -250
     assert found.log_likelihood == pytest.approx(expected, abs=1e-6)
     np.testing.assert_allclose(found.probabilities.sum(axis=1), 1)
-    assert (found.quantile(0.001) >= keep_books(*map(np.array, rows)).active).all()
+    assert (found.quantile(0.001) >= reported_cases(*map(np.array, rows)).active).all()
 
 
 def test_unobserved_periods_at_the_end_add_nothing():

@@ -2,11 +2,11 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Int
 
 from jaxepi.numerics.filtering import grid
 from jaxepi.numerics.filtering.chain import Chain, States
-from jaxepi.numerics.filtering.likelihood import Smoothed, as_smoothed
+from jaxepi.numerics.filtering.likelihood import as_smoothed
 from jaxepi.numerics.filtering.passes import posterior, real_periods, replace_if
 from jaxepi.numerics.filtering.spaces import Logarithmic, Scaled, Space
 from jaxepi.numerics.filtering.transition import Transition
@@ -19,35 +19,25 @@ def viterbi(chain: Chain, states: States, beam: int = 256) -> Int[Array, " perio
     Each period offers its `beam` most probable counts, so the search is exhaustive up to that
     width. Padding, and every period when the data are impossible, gets -1.
     """
-    return most_likely_path(chain, states, beam, jnp.asarray(True))[1]
-
-
-def most_likely_path(
-    chain: Chain, states: States, beam: int, wanted: Bool[Array, ""]
-) -> tuple[Smoothed, Int[Array, " period"]]:
-    """The smoothed counts, and the `viterbi` path if it is `wanted`, from one program."""
     require_float64()
     chain = jax.lax.stop_gradient(chain)
     found, windows = posterior(chain, states)
-    tables, periods = grid.log_tables(chain, states, windows), wanted * real_periods(chain)
+    tables, periods = grid.log_tables(chain, states, windows), real_periods(chain)
     length, size = found.states.shape
     beam = min(beam, size)
-    candidates = replace_if(
-        wanted & (beam < size),
-        lambda: jnp.sort(jax.lax.top_k(found.states, beam)[1], axis=-1),
-        jnp.tile(jnp.arange(beam, dtype=jnp.int32), (length, 1)),
-    )
+    candidates = jnp.sort(jax.lax.top_k(found.states, beam)[1], axis=-1)
 
     def search(space: Space) -> Int[Array, " period"]:
         step = Transition(space, chain, states, tables)
 
         def forward(period: Array, carry: tuple) -> tuple:
             scores, sources, pointers = carry
+            weights = step.weights(period)
 
             def row(source: Array) -> Array:
                 before = jnp.where(jnp.arange(size) == source, space.one, space.zero)
                 after = step.arrive(period, step.reproduce(period, before))
-                return space.times(after, step.weights(period))[candidates[period]]
+                return space.times(after, weights)[candidates[period]]
 
             paths = scores[:, None] + space.log(jax.lax.map(row, sources))
             return paths.max(axis=0), candidates[period], pointers.at[period].set(paths.argmax(0))
@@ -63,7 +53,7 @@ def most_likely_path(
 
     chosen = search(Scaled())
     if states.log_space:
-        chosen = replace_if(wanted & ~found.scaled, lambda: search(Logarithmic()), chosen)
+        chosen = replace_if(~found.scaled, lambda: search(Logarithmic()), chosen)
     smoothed = as_smoothed(chain, states, found, windows)
     exists = (jnp.arange(length) < periods) & jnp.isfinite(found.log_likelihood)
-    return smoothed, jnp.where(exists, smoothed.counts[jnp.arange(length), chosen], -1)
+    return jnp.where(exists, smoothed.counts[jnp.arange(length), chosen], -1)

@@ -8,7 +8,7 @@ from jaxtyping import Array, ArrayLike, Bool, Int
 from jaxepi.numerics.gaps import fill_gaps
 
 
-class Books(NamedTuple):
+class ReportedCases(NamedTuple):
     """Whole counts by period. Gaps are filled in, and marked as not seen.
 
     Attributes:
@@ -33,9 +33,9 @@ class Books(NamedTuple):
         return self.active - self.cases
 
 
-def keep_books(
+def reported_cases(
     cases: Any, recoveries: Any, deaths: Any, initial_active: ArrayLike | None = None, xp: Any = np
-) -> Books:
+) -> ReportedCases:
     """Add up float rows, in which NaN is unobserved. `xp` is NumPy or `jax.numpy`.
 
     The first row's removals come out of `initial_active` and that row's cases. With None, as in
@@ -53,7 +53,9 @@ def keep_books(
     after_gap = xp.cumsum(~cases_seen | (later & ~removals_seen)) > 0
     active = active - xp.minimum.accumulate(xp.minimum(active, 0) * after_gap)
     periods = xp.asarray(xp.max((position + 1) * cases_seen))
-    return Books(cases, recoveries, deaths, active.astype(int), cases_seen, removals_seen, periods)
+    return ReportedCases(
+        cases, recoveries, deaths, active.astype(int), cases_seen, removals_seen, periods
+    )
 
 
 def _filled(values: Any, xp: Any) -> Any:
