@@ -6,7 +6,7 @@ fitted again to counts that err in the ways that matter most, and its limits wid
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -27,6 +27,10 @@ YOUNG_FILE = concern(
     "short_history",
     "The file is too young to show its longest delays, so the reports still to come are partly an "
     "assumption.",
+)
+TAKEN_AS_EXACT = concern(
+    "completed_as_exact",
+    "A pooled fit takes the completed counts as exact, so its limits are too narrow.",
 )
 
 _HORIZONS = (2.0, 6.0, 20.0)
@@ -52,6 +56,12 @@ class Completed(NamedTuple):
         cases = np.round(self.series.cases * np.exp(error))
         series = replace(self.series, counts={**self.series.counts, "cases": cases})
         return series.window(0, self.stop) if trim else series
+
+    def judged_as_exact(self, fit: RegionFit, reported: Series) -> RegionFit:
+        """The outcome of one fit to `series`, whose limits were not widened."""
+        bands = {"reported": Band(reported.cases), "completed": Band(self.series.cases)}
+        shown = fit if fit.stopped else replace(fit, series=fit.series | bands)
+        return shown.judged([*self.findings, TAKEN_AS_EXACT()] if self.findings else [])
 
 
 def completed(series: Series) -> Completed | None:
@@ -125,7 +135,19 @@ def fit_allowing(
     return [one.judged(late[i].findings) if i in late else one for i, one in enumerate(fits)]
 
 
-def widened_forecast(
+def forecast_allowing(
+    regions: Sequence[Series], forecast: Callable[[list[Series]], Sequence[Any]]
+) -> list[Any]:
+    """`forecast(regions)` from the completed counts. An exception in its place is passed on."""
+    late = [completed(series) for series in regions]
+    found = forecast([one.series if one else s for one, s in zip(late, regions, strict=True)])
+    return [
+        own if one is None or isinstance(own, Exception) else _widened_forecast(own, one)
+        for one, own in zip(late, found, strict=True)
+    ]
+
+
+def _widened_forecast(
     quantiles: Mapping[str, Float[np.ndarray, "horizon level"]], late: Completed
 ) -> dict[str, Float[np.ndarray, "horizon level"]]:
     """A forecast from `late.series`, with the uncertainty of the level that it starts from."""

@@ -10,6 +10,7 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike, Float, Scalar
 
+from jaxepi.completion.allowance import fit_allowing, forecast_allowing
 from jaxepi.data import Counts, InputError, Series
 from jaxepi.data.limits import MAX_PERIODS
 from jaxepi.growth import coordinates, findings, forecasting, paper, summary, verdicts
@@ -25,7 +26,7 @@ from jaxepi.inference.options import check_whole
 from jaxepi.inference.problems import pose_cohort
 from jaxepi.inference.solution import Solution
 from jaxepi.numerics.gaps import interpolated
-from jaxepi.results import RegionSkipped
+from jaxepi.results import RegionFit, RegionSkipped
 
 _FIXED_SHAPES = {"richards": None, "generalised": None, "logistic": 1.0, "gompertz": 0.0}
 _EVERYBODY = 1e10
@@ -58,6 +59,7 @@ class Richards(AbstractLikelihoodModel):
     evidence_targets: ClassVar[Mapping[str, str]] = {"final_size": "final_size"}
     advice = "More periods past the peak, or outside evidence on the final size, would help."
     target_acceptance = 0.9
+    completes_counts = True
     additive = ("final_size",)
     cohort_size = 512
 
@@ -209,7 +211,21 @@ class Richards(AbstractLikelihoodModel):
             solution = solution.adding(totals={"final_total": totals})
         return verdicts.judge_curve(solution, parts, ceilings, options)
 
+    def fit_cohort(self, regions: Sequence[Series], options: FitOptions) -> list[RegionFit]:
+        fit, quickly = super().fit_cohort, dataclasses.replace(options, method="mle")
+        fits = fit_allowing(regions, lambda x: fit(x, options), lambda x: fit(x, quickly))
+        for series, one in zip(regions, fits, strict=True):
+            if "completed" in one.series:
+                peak = np.array([one.estimates["peak_time"]])
+                (one.tables["peak"],) = summary.peak_dates(peak, [series])
+        return fits
+
     def forecast_cohort(
+        self, regions: Sequence[Series], states: Sequence[State], horizon: int, seed: int
+    ) -> list[Forecast | Exception]:
+        return forecast_allowing(regions, lambda x: self._forecasts(x, states, horizon, seed))
+
+    def _forecasts(
         self, regions: Sequence[Series], states: Sequence[State], horizon: int, seed: int
     ) -> list[Forecast | Exception]:
         def forecast(alike: list[Region], own: list[State], ahead: Prepared) -> Sequence[Any]:

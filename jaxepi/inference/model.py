@@ -37,6 +37,7 @@ class AbstractModel(eqx.Module):
             cohort by cohort, so one should take seconds.
         joint: whether the regions inform each other. All those of a file, or of one origin of a
             backtest, then form one cohort that is never divided.
+        completes_counts: whether a pooled fit gets incomplete counts scaled to their final size.
     """
 
     streams: ClassVar[tuple[str, ...]] = ("cases",)
@@ -46,6 +47,7 @@ class AbstractModel(eqx.Module):
     formula_fields: ClassVar[tuple[str, ...]] = ()
     cohort_size: ClassVar[int] = 256
     joint: ClassVar[bool] = False
+    completes_counts: ClassVar[bool] = False
 
     # Equinox wraps each method lookup in a pytree, which doubles a region's interpreter time.
     __getattribute__ = object.__getattribute__

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxepi.batch import Resources
 from jaxepi.batch.connection import connected
+from jaxepi.completion.allowance import completed
 from jaxepi.data import Counts, InputError, Series
 from jaxepi.inference import AbstractLikelihoodModel, AbstractModel, FitOptions
 from jaxepi.inference.sampler import mixing
@@ -49,6 +50,9 @@ class JointFit:
         names = (pooled,) if isinstance(pooled, str) else tuple(pooled)
         self.model = pooled_variant(model, options, pool, names)
         self.model.check(counts, options)
+        dated = counts.items() if self.model.completes_counts else ()
+        self._late = {name: (late, one) for name, one in dated if (late := completed(one))}
+        counts = Counts(self._late[n][0].series if n in self._late else counts[n] for n in counts)
         self._counts, self._options = counts, options
         step = Step(partial(priors_of, self.model, options), self.model.cohort_size)
         self._priors, self._stopped = attempt(counts, step)
@@ -82,7 +86,9 @@ class JointFit:
                 (step_of(one, finish, one_by_one), [n for n in one.names.tolist() if n not in done])
                 for one, finish in self._fit_group(steps)
             ]
-            yield from steps.as_finished(jobs)
+            for name, fit in steps.as_finished(jobs):
+                late, reported = self._late.get(name, (None, self._counts[name]))
+                yield name, late.judged_as_exact(fit, reported) if late else fit
         yield from ((name, fit) for name, fit in steps.stopped.items() if name not in done)
 
     def tables(self, fits: Mapping[str, RegionFit]) -> dict[str, Table]:
