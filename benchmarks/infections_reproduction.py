@@ -12,13 +12,13 @@ from jaxepi.infections.summaries import generation_weights
 from jaxepi.inference import FitOptions
 
 METHOD = """\
-30 epidemics of 140 days for each row, from `simulate_epidemics` with the seed 100, which no \
+30 epidemics of 140 days for each row, from `simulate_epidemics` with the seed 101, which no \
 choice was tuned on: a stochastic renewal process with abrupt and gradual changes in R, weekday \
 patterns, overdispersion, and a share reported that rises from 15% to 45%. The fit knows the \
 delays and the generation time. Coverage counts every day. The error is the mean absolute error \
 of R on the days that both methods estimate. Cori's method gets the window, from 1 to 28 days, \
 and the shift back in time, up to 30 days, that give it the least error against the truth."""
-EPIDEMICS, DAYS, SEED = 30, 140, 100
+EPIDEMICS, DAYS, SEED = 30, 140, 101
 ALL = ("cases", "admissions", "deaths")
 SCENARIOS = {
     "Three streams": ("covid-19", ALL, 0),

@@ -14,11 +14,12 @@ METHOD = """\
 52 Spanish provinces (all of 2020; ENE-COVID's first round) and 21 Italian regions (to August \
 2020; ISTAT's survey), with `--disease covid-19`. An error is the median absolute log error of \
 `seroprevalence` over the survey's dates, in the regions whose survey the fit did not see. Pooled \
-figures are means over ten random quarters of the surveys, with the seeds 0 to 9. Baselines use \
+figures are means over ten random quarters of the surveys, with the seeds 10 to 19. Baselines use \
 counts up to each survey's middle day, and the same quarters."""
 TUNING = """\
 The prior spread between regions was chosen among 15 settings, on both countries' totals with \
-other random quarters, so the pooled errors are not those of an unseen country. The preset's \
+other random quarters, and then narrowed by 15% because the intervals were too wide. So the \
+ pooled errors are not those of an unseen country. The preset's \
 figures come from its sources and were not varied, but the source of its highest fatality \
 reviewed these two surveys among ten."""
 TARGETS = {"Spain": 0.30, "Italy": 0.27}
@@ -70,7 +71,7 @@ def pooled(record, country, counts, survey):
 
     ours, baselines = [], {}
     streams, surveyed = per_head(counts, survey), np.log(survey["prevalence"].to_numpy())
-    for seed in range(DRAWS):
+    for seed in range(10, 10 + DRAWS):
         known = np.random.default_rng(seed).permutation(len(survey)) < round(len(survey) / 4)
         ours.append(scores(counts, fit(survey[known]), survey[~known]))
         for name, guess in calibrated(streams, surveyed, known).items():

@@ -24,6 +24,7 @@ LONGEST_SUM = 62
 
 _ANCHOR_DAYS, _RATIO_DAYS, _ROUND_DAYS = 4, 14, 28
 _ANCHOR_DEGREE, _RATIO_DEGREE = 3, 2
+_SHARP_SD = 3.5
 _STRAY_SHARE, _STRAY_PER_DAY, _STRAY_TOTAL = 0.005, 0.02, 0.5
 
 Completeness = Mapping[str, tuple[Float[np.ndarray, " period"], Float[np.ndarray, " period"]]]
@@ -63,7 +64,9 @@ class Layout:
 
     @property
     def anchor_days(self) -> int:
-        return _ANCHOR_DAYS * self.stretch
+        """Between knots. Daily counts with a sharp delay show twice the detail."""
+        is_sharp = self.weekdays and any(delay and delay.sd < _SHARP_SD for delay in self.delays)
+        return _ANCHOR_DAYS * self.stretch // (2 if is_sharp else 1)
 
     @property
     def ratio_days(self) -> int:

@@ -23,8 +23,8 @@ BOUND_SOFTNESS = 0.03
 """A bound is a normal distribution function of this width on the log scale."""
 
 _USUAL_ASCERTAINMENT, _VAGUE_ASCERTAINMENT, _VAGUE = 0.2, 2.0, 30.0
-_BETWEEN_TOGETHER, _BETWEEN_INFECTED = 0.35, 0.6
-_BETWEEN_ALONE = {"cases": 0.25, "admissions": 0.25, "deaths": 0.35}
+_BETWEEN_TOGETHER, _BETWEEN_INFECTED = 0.3, 0.51
+_BETWEEN_ALONE = {"cases": 0.21, "admissions": 0.21, "deaths": 0.3}
 """Before any data: the sd between regions of all log rates together, and of each on its own."""
 _PRIOR_REGIONS = 8
 _SEVERITY_CORRELATION = 0.5

@@ -39,6 +39,8 @@ def log_series(member: Member, paths: Paths, assumptions: Assumptions) -> dict[s
         weights = generation_weights(*time, min(2 * time.reach, int(edges[0]) + 1))
         pressure = through(lambda daily: by_period(delayed(daily, weights)), logs)
         found["reproduction_number"] = infections - pressure
+        if member.has_scale:
+            found["reproduction_number"] += _chance(pressure, lengths)
     if member.has_scale:
         ever = through(lambda daily: np.cumsum(member.counted(daily), axis=0)[edges[1:] - 1], logs)
         found |= {"infections": infections, "cumulative_infections": ever}
@@ -159,6 +161,13 @@ def daily_factors(
 def period_totals(daily: np.ndarray, edges: np.ndarray) -> np.ndarray:
     inside = daily[edges[0] : edges[-1]]
     return inside if len(inside) < len(edges) else np.add.reduceat(inside, edges[:-1] - edges[0])
+
+
+def _chance(pressure: Logs, days: np.ndarray) -> Logs:
+    """Few infectors cause more or fewer infections than R by chance: a week's Poisson error."""
+    expected = np.exp(pressure[:, :1]) * np.maximum(7 / days, 1)
+    normals = np.random.default_rng(0).standard_normal(pressure.shape[1] - 1)
+    return np.append(0.0, normals) / np.sqrt(np.maximum(expected, 1.0))
 
 
 def _antibodies(infections: np.ndarray, assumptions: Assumptions) -> np.ndarray:
