@@ -105,10 +105,9 @@ def unsurveyed(record, country, counts, survey):
 def second_wave(record, counts, fits):
     shares = []
     for start, end in (("2020-02-01", "2020-05-31"), ("2020-07-01", "2020-11-30")):
-        rows = pd.DataFrame({"region": counts.regions, "start": start, "end": end})
         infected, reported = 0.0, 0.0
-        for row in rows.itertuples():
-            dates, series = counts[row.region].dates, fits[row.region].series
+        for region, fit in fits.items():
+            dates, series = counts[region].dates, fit.series
             inside = (dates >= np.datetime64(start)) & (dates <= np.datetime64(end))
             infected += series["infections"].estimate[inside].sum()
             reported += (series["infections"].estimate * series["ascertainment"].estimate)[

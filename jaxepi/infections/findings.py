@@ -70,6 +70,12 @@ OPENS_LATE = remark(
     "opens_mid_epidemic",
     "The counts open in mid-epidemic. The totals leave out infections reported before then.",
 )
+_FOLLOWS_CASES = (
+    "On days with {share:.0%} of the cases, from {first} on, the scale would mean no more "
+    "infections than cases. The severity may have fallen, so read those days as a lower bound."
+)
+SOME_AT_CASES = remark("infections_at_cases", _FOLLOWS_CASES)
+MOST_AT_CASES = concern("infections_at_cases", _FOLLOWS_CASES)
 NO_GENERATION_TIME = remark(
     "no_generation_time", "R is withheld: it needs --generation-time or --disease."
 )

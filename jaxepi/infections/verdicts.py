@@ -22,6 +22,7 @@ _CONFLICT = 3.0
 """In standard errors."""
 _LEAST_OVERLAP = {"cases": 0.3, "admissions": 0.55}
 """With a later stream. The share reported may change far more than the severity."""
+_NEARLY_ALL, _SOME_CASES, _MOST_CASES = 0.97, 0.1, 0.5
 _LARGEST_MISS, _BIN_DAYS = 0.3, 14
 _FEWEST_COUNTS, _WIDEST_RATIO, _LATE_OPENING = 30, 20.0, 0.25
 
@@ -50,7 +51,7 @@ def judge(
     region, total = member.region, estimates["true_total"]
     found = [*_unlike_courses(member, paths), *_misfits(region, series)]
     if member.has_scale:
-        found += _conflicts(member, assumptions)
+        found += [*_conflicts(member, assumptions), *_at_cases(region, series)]
         if total.upper > _WIDEST_RATIO * total.lower:
             found.append(findings.VAGUE_TOTAL(ratio=total.upper / total.lower))
         if _opens_late(member, series):
@@ -158,6 +159,16 @@ def _misfits(region: Region, series: Mapping[str, Band]) -> Iterator[Finding]:
             others = " and ".join(other for other in streams if other != stream)
             beside = f" beside the {others}" if others else ""
             yield findings.POOR_FIT(stream=stream, others=beside, miss=gaps.sum() / observed.sum())
+
+
+def _at_cases(region: Region, series: Mapping[str, Band]) -> Iterator[Finding]:
+    """Periods whose infections are held up by the cases alone."""
+    if "ascertainment" in series:
+        reported = series["ascertainment"].estimate
+        cases, held = reported * series["infections"].estimate, reported > _NEARLY_ALL
+        if (share := cases[held].sum() / cases.sum()) > _SOME_CASES:
+            kind = findings.MOST_AT_CASES if share > _MOST_CASES else findings.SOME_AT_CASES
+            yield kind(share=share, first=region.series.dates[np.argmax(held)])
 
 
 def _opens_late(member: Member, series: Mapping[str, Band]) -> bool:

@@ -149,6 +149,7 @@ def test_contradictions_name_their_sources(first):
     }
     for words, fit in cases.items():
         assert (fit.status, words in fit.message) == ("weak", True), fit.message
+    assert "infections_at_cases" in cases["The cases and the"].reasons
 
 
 def test_infections_stay_below_the_population_and_above_the_cases(first):

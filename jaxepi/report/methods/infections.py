@@ -91,7 +91,8 @@ def conclusions(result: ResultTables) -> Iterator[str]:
         yield f"{text}."
     if "surveys" in result.tables and "typical_rates" in result.tables:
         surveyed = result.tables["surveys"]["region"].nunique()
-        yield f"The surveys of {surveyed:,} of the {len(result.regions):,} regions inform them all."
+        if surveyed < len(result.regions):
+            yield f"The surveys of {surveyed:,} of {len(result.regions):,} regions inform them all."
 
 
 def draw(view: RegionView) -> Figure:
