@@ -100,11 +100,13 @@ def clean(
             covers = np.arange(length) - result.spans < position
             result.counts[position:][covers[position:]] = np.nan
     if not rules.stock:
-        found = find_spikes(result.counts / result.spans)
+        has_sums = spans is not None or result.lumps
+        found = find_spikes(result.counts / result.spans if has_sums else result.counts)
         result.spikes = [(position, result.counts[position], usual) for position, _, usual in found]
         if rules.spikes == "mask":
             result.counts[[position for position, _, _ in result.spikes]] = np.nan
-    result.spans[np.isnan(result.counts)] = 1
+    if spans is not None or result.lumps:
+        result.spans[np.isnan(result.counts)] = 1
     return result
 
 
@@ -116,9 +118,10 @@ def is_opening(steps: Values) -> bool:
 
 def covered_by_sums(spans: Positions) -> Bool[np.ndarray, " period"]:
     """The periods that have no count of their own, because a later one includes them."""
-    positions = np.arange(len(spans))
-    earliest = np.minimum.accumulate((positions - spans + 1)[::-1])[::-1]
-    return np.append(earliest[1:], len(spans)) <= positions
+    covered = np.zeros(len(spans), bool)
+    for end in (spans > 1).nonzero()[0].tolist():
+        covered[max(end - spans[end] + 1, 0) : end] = True
+    return covered
 
 
 def _absorb_falls(steps: Values, seen: Positions) -> tuple[Values, list[Fall]]:

@@ -12,6 +12,7 @@ Days = Int[np.ndarray, " row"]
 _MOSTLY = 0.7
 _SHORTEST_MONTH = 28
 _DATES_FOR_A_PATTERN = 4
+_FIRST_LOOK = 1000
 
 
 def months_of(days: Days) -> Days:
@@ -20,10 +21,11 @@ def months_of(days: Days) -> Days:
 
 def infer_spacing(days: Days, follows: Bool[np.ndarray, " row-1"], dated: bool) -> Spacing:
     """From sorted days, where `follows` says that a row is in the same region as the one before."""
-    steps = np.diff(days)
+    for head in (_FIRST_LOOK, len(days)):
+        steps = np.diff(days[:head])
+        if np.any(follows[: len(steps)] & (steps == 1)):
+            return Spacing("day" if dated else "period")
     moved = follows & (steps > 0)
-    if np.any(moved & (steps == 1)):
-        return Spacing("day" if dated else "period")
     sizes, tally = np.unique(steps[moved], return_counts=True)
     if not dated:
         return Spacing("period", _common_step(sizes))

@@ -169,10 +169,12 @@ def whole_sums(
     """Leave a sum that begins before the first period unobserved, and drop spans of all ones."""
     counts, kept = dict(counts), {}
     for stream, lengths in spans.items():
-        if (cut := lengths > np.arange(1, len(lengths) + 1)).any():
-            counts[stream] = np.where(cut, np.nan, counts[stream])
-        lengths = np.where(np.isnan(counts[stream]), 1, lengths)
-        if np.any(lengths > 1):
+        ends = (lengths > 1).nonzero()[0]
+        lost = (lengths[ends] > ends + 1) | np.isnan(counts[stream][ends])
+        if lost.any():
+            counts[stream], lengths = counts[stream].copy(), lengths.copy()
+            counts[stream][ends[lost]], lengths[ends[lost]] = np.nan, 1
+        if not lost.all():
             kept[stream] = lengths
     return counts, kept
 

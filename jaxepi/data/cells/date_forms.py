@@ -1,5 +1,6 @@
 """The ways to write one date. What a form leaves open is settled for the column as a whole."""
 
+import functools
 import re
 from typing import Literal, NamedTuple
 
@@ -72,6 +73,7 @@ _PATTERNS = {
 }
 _KINDS = {"compact": "day", "week_first": "week", "part_first": "part", "serial": "number"}
 _LONGEST = 80
+_ISO_DAY = re.compile(r"(\d{4})-(\d\d)-(\d\d)", re.ASCII)
 _SEASON = re.compile(r"(?i)(?:[a-z]+ )?(\d{4}|\d\d) ?[-/–_] ?(\d{4}|\d\d)", re.ASCII)
 _IN_SEASON = re.compile(rf"(?i)(.{{5,20}}?)(?:[-_ ,]*({WEEK_WORD})[-. ]?|M)(\d\d?)", re.ASCII)
 _YEARLESS = re.compile(r"(\d\d?)(?:/(\d\d?)|\.(\d\d?)\.)", re.ASCII)
@@ -80,10 +82,13 @@ _DAY_TO_DAY = re.compile(r" - |^\d\d?-\d\d? [^\W\d]|[^\W\d] \d\d?-\d\d?$")
 _DAYS_OF_A_MONTH = re.compile(r"([^\W\d]+\.?) (\d\d?) ?- ?(\d\d?),? (\d{4})")
 
 
+@functools.lru_cache(maxsize=2**14)
 def parse_form(text: str) -> Form | None:
     """None if `text` is no date. The time of day is dropped, and the date stays as written."""
     if len(text) > _LONGEST:
         return None
+    if found := _ISO_DAY.fullmatch(text):
+        return Form("day", (int(found[1]), int(found[2]), int(found[3])))
     if ":" in text:
         text = re.sub(TIME_OF_DAY, "", text)
     text = text.replace("–", "-").replace("‑", "-").replace("\xa0", " ")

@@ -66,7 +66,7 @@ def _has_fractions(table: Table, name: str) -> bool:
 
 def _count_beside_rate(table: Table, name: str, free: list[str], notes: list[Repair]) -> str:
     """ "Incidence" may be a count or a rate. Beside a count it is the rate."""
-    others = [other for other in free if other != name and role_of(other) is None]
+    others = [n for n in free if role_of(n) is None and (says_incidence(name) or _may_count(n))]
     if not others or not (says_incidence(name) or _has_fractions(table, name)):
         return name
     whole = [
@@ -74,7 +74,7 @@ def _count_beside_rate(table: Table, name: str, free: list[str], notes: list[Rep
         for other in numeric_columns(table, others)
         if not never_counts(other) and not _has_fractions(table, other)
     ]
-    counts = [n for n in whole if says_any_count(n) or mentioned_stream(n) == "cases"]
+    counts = [n for n in whole if _may_count(n)]
     if len(counts) == 1 and says_incidence(name):
         message = f"Took {quoted(counts[0])} as the cases, and {quoted(name)} as a rate (--cases)."
         notes.append(Repair("columns", message))
@@ -88,6 +88,10 @@ def _count_beside_rate(table: Table, name: str, free: list[str], notes: list[Rep
             *choices_of([*counts, name], "cases"),
         )
     return name
+
+
+def _may_count(name: str) -> bool:
+    return says_any_count(name) or mentioned_stream(name) == "cases"
 
 
 def numeric_columns(table: Table, names: list[str]) -> list[str]:
@@ -145,8 +149,10 @@ def is_line_list(table: Table, options: ReadOptions) -> bool:
     if any(given):
         return all(names == dated_columns(table, names) for names in given)
     free = free_columns(table, options)
-    numeric = numeric_columns(table, free)
     identifiers = identifier_columns(table)
+    if numeric_columns(table, [n for n in free if role_of(n) == "cases" and n not in identifiers]):
+        return False
+    numeric = numeric_columns(table, free)
     personal = any(says_one_case(name) for name in identifiers)
     numeric = [name for name in numeric if name not in identifiers and not never_counts(name)]
     for name in numeric:

@@ -130,7 +130,9 @@ def _padding(
 ) -> np.ndarray | None:
     """The zeros that stand for days without a report, where most regions have them most weeks."""
     zero = new == 0
-    if not (declared or np.any(zero[:-1] & (new[1:] >= 2 * _CLEAR_COUNT))):
+    after_zero = 1 + np.flatnonzero(zero[:-1])
+    large = after_zero[new[after_zero] >= 2 * _CLEAR_COUNT]
+    if not (declared or _weekly(large, np.ones(len(large)), grid.region).any()):
         return None
     ends, lengths = _runs(zero, starts)
     chosen = np.isfinite(new[ends]) & (new[ends] >= (0 if declared else _CLEAR_COUNT) * lengths)
@@ -174,7 +176,9 @@ def _open_with_a_sum(
     spans: np.ndarray, values: np.ndarray, starts: np.ndarray, totals: bool
 ) -> None:
     """A first report covers what the same weekday's does, or else what the next reports do."""
-    for start, stop in zip(starts.tolist(), [*starts[1:].tolist(), len(spans)], strict=True):
+    stops, ends = np.append(starts[1:], len(spans)), np.flatnonzero(spans > 1)
+    early = ends.searchsorted(np.minimum(stops, starts + 5 * _WEEK)) - ends.searchsorted(starts) > 1
+    for start, stop in zip(starts[early].tolist(), stops[early].tolist(), strict=True):
         reports = start + np.flatnonzero(np.isfinite(values[start : min(stop, start + 5 * _WEEK)]))
         if len(reports) < 4 or (totals and is_opening(np.diff(values[reports], prepend=0))):
             continue

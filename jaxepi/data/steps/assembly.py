@@ -47,20 +47,24 @@ def assemble(
     }
     plain = {stream: clean_plain_series(v, starts, rules[stream]) for stream, v in reported.items()}
     masks = _masks(grid, spacing, options, notes)
+    always_looks_ahead = {
+        stream: rule.cumulative or rule.spikes == "mask" or has_reports
+        for stream, rule in rules.items()
+    }
+    codes = grid.region[starts].tolist()
     populations = population_columns(covariates)
 
     result = []
     for index, (start, stop) in enumerate(zip(starts.tolist(), stops.tolist(), strict=True)):
-        region, first = grid.names[grid.region[start]], skipped[index]
+        region, first = grid.names[codes[index]], skipped[index]
         if start + first == stop:
             continue
         masked = tuple(masks.get(region, ()))
         counts, earlier, dependent, spans = {}, {}, {}, {}
         given = {stream: lengths[start:stop] for stream, lengths in grid.spans.items()}
         for stream, (values, troubled) in plain.items():
-            own, rule = values[start:stop], rules[stream]
-            looks_ahead = rule.cumulative or rule.spikes == "mask" or has_reports
-            if troubled[index] or masked:
+            own, rule, looks_ahead = values[start:stop], rules[stream], always_looks_ahead[stream]
+            if masked or troubled[index]:
                 cleaned = clean(reported[stream][start:stop], rule, masked, given.get(stream))
                 notes += describe(region, stream, dates[start:stop], first, cleaned, rule)
                 own, total = cleaned.counts, cleaned.total_before(first)

@@ -57,7 +57,9 @@ def describe(
     unobserved = np.isnan(cleaned.counts)
     unobserved[:first] = unobserved[explained + cleaned.masked] = False
     lumps = [(at, size) for at, size in cleaned.lumps if at >= first and cleaned.spans[at] == 1]
-    if (sums := first + (cleaned.spans[first:] > 1).nonzero()[0]).size:
+    if (cleaned.lumps or not rules.cumulative) and (
+        sums := first + (cleaned.spans[first:] > 1).nonzero()[0]
+    ).size:
         unobserved &= ~covered_by_sums(cleaned.spans)
         end, length = sums[0], cleaned.spans[sums[0]]
         yield note(

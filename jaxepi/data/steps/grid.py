@@ -57,8 +57,9 @@ def spacing_of(rows: Rows, span: Span, notes: list[Repair]) -> Spacing:
     calendar = rows.calendar
     follows = rows.region[1:] == rows.region[:-1]
     steps = np.diff(rows.day)
-    inside = follows & (rows.day[:-1] >= span.start)
-    follows = inside if np.any(inside & (steps > 0)) else follows
+    if span.start != Span.start:
+        inside = follows & (rows.day[:-1] >= span.start)
+        follows = inside if np.any(inside & (steps > 0)) else follows
     if calendar.unit == "day":
         return Spacing("day")
     if calendar.unit == "month":

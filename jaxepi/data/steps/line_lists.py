@@ -162,10 +162,12 @@ def _count_rows(rows: Rows, stream: str) -> Rows:
     else:
         # Sorting values is several times faster than sorting positions, so they go in the low bits.
         key <<= bits
-        key |= np.arange(len(key))
+        key |= np.arange(len(key), dtype=np.int32)
         key.sort()
-        starts = np.append(0, np.flatnonzero((key[1:] ^ key[:-1]) >= 1 << bits) + 1)
-        first, tally = key[starts] & ((1 << bits) - 1), np.diff(starts, append=len(key))
+        rows_in_order = key.astype(np.int32) & ((1 << bits) - 1)
+        key >>= bits
+        starts = np.append(0, np.flatnonzero(key[1:] != key[:-1]) + 1)
+        first, tally = rows_in_order[starts], np.diff(starts, append=len(key))
     return replace(rows.take(first), counts={stream: tally.astype(float)}, is_tally=True)
 
 

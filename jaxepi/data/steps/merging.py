@@ -55,7 +55,14 @@ def merge_duplicates(
         _refuse_partial_snapshots(merged, sizes)
     elif (options.missing != "zero" and not rows.has_reports) or options.cumulative_streams:
         _note_uneven(merged, sizes, notes)
-    covariates = merge_covariates(rows, starts, notes, over_time=False)
+    if mixed := [stratum.name for stratum in strata if stratum.is_text]:
+        message = f"Left out {named(mixed)}, since the text differs between merged rows."
+        notes.append(Repair("covariates", message))
+    numeric = {name: one for name, one in rows.covariates.items() if one.dtype != object}
+    covariates = {name: one for name, one in merged.covariates.items() if name not in mixed}
+    covariates |= merge_covariates(
+        replace(rows, covariates=numeric), starts, notes, over_time=False
+    )
     return replace(merged, covariates=covariates)
 
 
@@ -109,15 +116,13 @@ def merge_covariates(
             averaged.append(name)
         else:
             mixed.append(name)
-            if over_time:
-                filled = np.where(pd.isna(values), len(values) - 1, np.arange(len(values)))
-                firsts = np.minimum(np.minimum.reduceat(filled, starts), starts + sizes - 1)
-                merged[name] = values[firsts]
+            filled = np.where(pd.isna(values), len(values) - 1, np.arange(len(values)))
+            firsts = np.minimum(np.minimum.reduceat(filled, starts), starts + sizes - 1)
+            merged[name] = values[firsts]
     if averaged:
         notes.append(Repair("covariates", f"Took the mean of {named(averaged)} over merged rows."))
     if mixed:
-        action = "Took the first value of" if over_time else "Left out"
-        message = f"{action} {named(mixed)}, since the text differs between merged rows."
+        message = f"Took the first value of {named(mixed)}, since it differs between merged rows."
         notes.append(Repair("covariates", message))
     return merged
 

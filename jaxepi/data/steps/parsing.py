@@ -94,9 +94,7 @@ def _regions(table: Table, headers: list[str], notes: list[Repair]) -> tuple[lis
     codes = columns[0].codes
     for column in columns[1:]:
         codes = pd.factorize(codes.astype(np.int64) * len(column.values) + column.codes)[0]
-    first_rows = np.full(codes.max() + 1, len(codes), np.int32)
-    np.minimum.at(first_rows, codes, np.arange(len(codes), dtype=np.int32))
-    first_rows = np.sort(first_rows[first_rows < len(codes)])
+    first_rows = _first_rows(codes)
     parts = [_as_text(table, c.values.take(c.codes[first_rows]).to_pylist()) for c in columns]
     labels = [REGION_JOINER.join(filter(None, row)) for row in zip(*parts, strict=True)]
     if "" in labels:
@@ -113,6 +111,16 @@ def _regions(table: Table, headers: list[str], notes: list[Repair]) -> tuple[lis
     positions = np.zeros(codes.max() + 1, np.int32)
     positions[codes[first_rows]] = same_name
     return names.tolist(), positions[codes]
+
+
+def _first_rows(codes: np.ndarray) -> np.ndarray:
+    """Where each code first appears, in order. A file sorted by date shows them all at its top."""
+    first, start = np.full(codes.max() + 1, len(codes), np.int32), 0
+    while start < len(codes) and first.max() == len(codes):
+        stop = min(4 * start + len(first), len(codes))
+        np.minimum.at(first, codes[start:stop], np.arange(start, stop, dtype=np.int32))
+        start = stop
+    return np.sort(first[first < len(codes)])
 
 
 def _note_similar(names: list[str], notes: list[Repair]) -> None:

@@ -32,7 +32,8 @@ def cut_to_span(rows: Rows, options: ReadOptions, notes: list[Repair]) -> tuple[
     if span.start > span.end:
         raise InputError(f"--start {options.start} is after --end {options.end}.")
     first, last = int(rows.day.min()), int(rows.day.max())
-    if not np.any((rows.day >= span.start) & (rows.day <= span.end)):
+    is_cut = first < span.start or last > span.end
+    if is_cut and not np.any((rows.day >= span.start) & (rows.day <= span.end)):
         raise InputError(
             "No date lies between --start and --end. The data run from "
             f"{calendar.label(first)} to {calendar.label(last)}."

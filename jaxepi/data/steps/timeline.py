@@ -115,8 +115,12 @@ def _reach(rows: Rows) -> int:
     A file whose events stop long before its reports do was cut, and the days between are not zeros.
     """
     days, last = distinct_days(rows.report), int(rows.day.max())
-    newest = np.full(len(days), rows.day.min())
-    np.maximum.at(newest, days.searchsorted(rows.report), rows.day)
+    dense = days[-1] - days[0] < limits.MAX_PERIODS
+    newest = np.full(days[-1] - days[0] + 1 if dense else len(days), rows.day.min())
+    np.maximum.at(
+        newest, rows.report - days[0] if dense else days.searchsorted(rows.report), rows.day
+    )
+    newest = newest[days - days[0]] if dense else newest
     newest = np.maximum.accumulate(newest)
     waits = (days - newest)[newest < last]
     return int(days[-1]) if days[-1] - last <= waits.max(initial=0) else last

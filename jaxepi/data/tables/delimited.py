@@ -27,7 +27,10 @@ def read_delimited(data: bytes, options: ReadOptions, notes: list[Repair]) -> Ta
     if re.match(rb'(?i)\s*(<(!|\?xml|html|head|meta|table)|\[?\s*\{\s*")', data):
         raise InputError("The file is a web page, XML or JSON, not a table. Save it as CSV.")
     if len(data) > limits.MAX_ROWS:
-        lines = np.count_nonzero(np.frombuffer(data, np.uint8) == (10 if b"\n" in data else 13))
+        # In pieces, since one mask of the whole file costs more to allocate than to fill.
+        pieces = np.array_split(np.frombuffer(data, np.uint8), len(data) // _HEAD_BYTES + 1)
+        ending = ord("\n" if b"\n" in data else "\r")
+        lines = sum(np.count_nonzero(piece == ending) for piece in pieces)
         limits.check_limit("rows", int(lines), limits.MAX_ROWS, "Split it by region.")
     if b"\r\r\n" in data[:1000]:
         data = data.replace(b"\r\r\n", b"\n")

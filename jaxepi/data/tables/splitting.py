@@ -33,7 +33,8 @@ class Cells(NamedTuple):
 
 def split_cells(data: bytes, start: int, delimiter: str, header: list[str], row: int) -> Cells:
     """The rows from byte `start` on. The header above them has the number `row`."""
-    pieces = _pieces(data, start)
+    has_quotes = b'"' in data
+    pieces = _pieces(data, start, has_quotes)
     if not pieces:
         raise InputError("The table has a header and no rows.")
     types = [_ENCODED] * len(header)
@@ -49,7 +50,7 @@ def split_cells(data: bytes, start: int, delimiter: str, header: list[str], row:
         table, overlong, short = _restore(pa.concat_tables(tables), ragged, delimiter, row)
         columns = list(pool.map(Column.from_text, header, table.columns))
     rows = np.arange(row + 1, last_row + 1, dtype=np.int32)
-    for column in columns if b'"' in data else ():
+    for column in columns if has_quotes else ():
         # A stray quote makes one cell of all the rows up to the next quote.
         swallowed = np.asarray(pc.match_substring_regex(column.values, _inner_row(delimiter)))
         if swallowed.any():
@@ -57,10 +58,10 @@ def split_cells(data: bytes, start: int, delimiter: str, header: list[str], row:
     return Cells(columns, rows, overlong, short)
 
 
-def _pieces(data: bytes, start: int) -> list[pa.Buffer]:
+def _pieces(data: bytes, start: int, has_quotes: bool) -> list[pa.Buffer]:
     """Cut at line ends that are outside quotes."""
     buffer, octets, pieces = pa.py_buffer(data), np.frombuffer(data, np.uint8), []
-    has_quotes, inside, stop = b'"' in data, False, start
+    inside, stop = False, start
     while stop < len(data):
         previous, stop = stop, data.find(b"\n", stop + _PIECE_BYTES) + 1 or len(data)
         if has_quotes:

@@ -38,10 +38,11 @@ class Column:
     def from_text(cls, name: str, cells: pa.Array | pa.ChunkedArray) -> "Column":
         """From strings, or from chunks that are dictionary-encoded already."""
         if not pa.types.is_dictionary(cells.type):
+            if len(cells) >= _LONG_COLUMN and isinstance(cells, pa.ChunkedArray):
+                cells = cells.combine_chunks()
             if _all_differ(cells):
                 # Hashing them would take longer than all the rest, and save nothing.
-                text = pc.utf8_trim(cells, PADDING)
-                text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+                text = pc.utf8_trim(cells, PADDING) if _may_be_padded(cells) else cells
                 return cls(name, text, np.arange(len(text), dtype=np.int32))
             cells = cells.dictionary_encode()
         if isinstance(cells, pa.ChunkedArray):
@@ -87,12 +88,17 @@ class Column:
         return int(np.argmax(chosen[self.codes]))
 
 
-def _all_differ(cells: pa.Array | pa.ChunkedArray) -> bool:
+def _may_be_padded(text: pa.Array) -> bool:
+    """Whether any byte is a space, a control character or part of a letter beyond ASCII."""
+    return bool(np.frombuffer(text.buffers()[-1], np.int8).min(initial=127) <= ord(" "))
+
+
+def _all_differ(cells: pa.Array) -> bool:
     """Whether a long column's values hardly repeat, as identifiers don't, judged by a sample."""
     if len(cells) < _LONG_COLUMN:
         return False
     sample = cells.take(np.linspace(0, len(cells) - 1, _LONG_COLUMN // 100).astype(int))
-    return pc.sum(pc.is_in(cells, pa.array(sample.to_pylist(), cells.type))).as_py() <= len(sample)
+    return pc.sum(pc.is_in(cells, sample)).as_py() <= len(sample)
 
 
 @dataclass(frozen=True, eq=False)
