@@ -51,7 +51,7 @@ METHODS = {
         Method("inar", "HiddenINAR", "inar", ("cases",)),
         Method("nmixture", "NMixture", "nmixture", _ALL_THREE),
         Method("delays", "ReportingDelays", "delays", _ALL_THREE),
-        Method("forecast", "Forecast", "forecast", ()),
+        Method("forecast", "Forecast", "forecast", (), fits_sums=True),
         Method("growth", "Richards", "growth", ("cases",)),
         Method("reproduction", "Reproduction", "growth", ("cases",)),
         Method("hazard", "HospitalStay", "hazard", ("occupancy", "deaths", "recoveries")),

@@ -61,6 +61,7 @@ class Forecast(AbstractModel):
 
     headlines: ClassVar[tuple[str, ...]] = ("count_at_horizon",)
     joint: ClassVar[bool] = True
+    fits_sums: ClassVar[bool] = True
 
     def __check_init__(self) -> None:
         if self.stream not in (None, *STREAMS):

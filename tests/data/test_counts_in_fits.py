@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 import jaxepi
 from jaxepi.data import Counts, read
 from jaxepi.inar import totals
+from jaxepi.registry import METHODS
 from jaxepi.results import RegionFit
 from tests.toy_models import ConstantRate, poisson_counts
 
@@ -79,3 +80,9 @@ def test_a_column_of_populations_reaches_growth_unless_the_option_overrides_it()
         assert (
             f"population ({size}) is not above" in jaxepi.fit(model, counts).regions["message"][0]
         )
+
+
+@pytest.mark.parametrize("method", METHODS.values(), ids=list(METHODS))
+def test_the_registry_and_the_model_agree_about_sums(method):
+    assert method.model_class().fits_sums == method.fits_sums
+    assert method.fits_sums == (method.command in ("infections", "forecast"))
