@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import nowcast_peers as peers
-from benchmarks.harness import Record, main, peak_megabytes, shared, timed
+from benchmarks.harness import Record, main, peak_megabytes, shared
 
 TUNED_DATES = 53
 TARGETS = {"states": 19, "nation": 200}
@@ -22,12 +22,12 @@ def replayed(source, regions, record):
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "replay"
         command = [sys.executable, "-m", "jaxepi", "backtest", "nowcast", source, *OPTIONS]
-        seconds, _ = timed(lambda: subprocess.run([*command, "--out", out], check=True))
+        subprocess.run([*command, "--out", out], check=True)
         used = resource.getrusage(resource.RUSAGE_CHILDREN)
         cpu, peak = used.ru_utime + used.ru_stime, peak_megabytes(resource.RUSAGE_CHILDREN) / 1024
         rows = pd.read_csv(out / "forecast.csv")
         verdicts = pd.read_csv(out / "origins.csv")["status"]
-    record.add("The whole command", f"{seconds:.0f} s ({cpu:.0f} s of CPU)")
+    record.add("The whole command", f"{cpu:.0f} s of CPU")
     record.add("Its peak memory", f"{peak:.1f} GB", "under 4 GB", peak < 4)
     record.add(
         "Nowcasts with the verdict `ok`", f"{(verdicts == 'ok').sum():,} of {len(verdicts):,}"
