@@ -1,26 +1,26 @@
 """Does `jaxepi forecast` also serve for a single wave: the first of COVID-19, and the demo's?"""
 
+import json
+
 import jaxepi
 from benchmarks.growth_backtest import HORIZONS, backtest, halves
-from benchmarks.harness import ROOT, Record, main
-from jaxepi.scoring.evaluation import summarise
+from benchmarks.harness import RESULTS, ROOT, Record, main
 
-KEYS = ["region", "origin", "horizon", "target"]
 DEMO_ORIGINS = 20
 
 
-def compare(record, label, counts):
-    """Both methods' scores, on the forecasts that both made."""
-    own, curve = (
-        backtest(model, counts).scores for model in (jaxepi.Forecast(), jaxepi.Richards())
-    )
-    own, curve = (summarise(one.merge(other[KEYS])) for one, other in ((own, curve), (curve, own)))
-    both = own.merge(curve, on=["target", "horizon"], suffixes=("", "_growth"))
-    for row in both[both["horizon"].isin(HORIZONS)].itertuples():
-        name = f"{label}: {row.target.replace('_', ' ')} at {row.horizon} days"
+def add_first_wave(record):
+    """Beside the figures that `growth_backtest` recorded for the same countries and origins."""
+    recorded = json.loads((RESULTS / "growth_backtest.json").read_text("utf-8"))["rows"]
+    growth = {row["measure"]: row["value"] for row in recorded}
+    summary = backtest(jaxepi.Forecast(), halves()[1]).summary
+    shown = summary["horizon"].isin(HORIZONS) & summary["target"].str.endswith("cases")
+    for row in summary[shown].itertuples():
+        name = f"{row.target.replace('_', ' ')} at {row.horizon} days"
+        rival = float(growth[f"Held out, default: {name}, score over the baseline's"])
         text = f"{row.relative_wis:.2f} (90% intervals cover {row.coverage_90:.0%})"
-        target = f"at most growth's {row.relative_wis_growth:.2f}"
-        record.add(name, text, target, row.relative_wis <= row.relative_wis_growth)
+        met = round(row.relative_wis, 2) <= rival
+        record.add(f"First wave, held out: {name}", text, f"at most growth's {rival:.2f}", met)
 
 
 def add_demo(record):
@@ -42,7 +42,7 @@ def run():
         f"benchmark. The 140 demo districts have {DEMO_ORIGINS} weekly origins, and were among the "
         "data that the method's constants were chosen on.",
     )
-    compare(record, "First wave, held out", halves()[1])
+    add_first_wave(record)
     add_demo(record)
     return record
 

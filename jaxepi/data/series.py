@@ -31,6 +31,8 @@ class Series:
             sum begins before the first period. Other streams have no entry: use `spans_of`.
         is_total: whether the region is the sum of others in the file. It may be fitted, but
             is never added to them or pooled with them.
+        is_companion: whether a backtest includes it only to inform the other regions, so that
+            its own outcome is not read.
     """
 
     region: str
@@ -44,6 +46,7 @@ class Series:
     triangles: Mapping[str, Triangle] = field(default_factory=dict, repr=False)
     spans: Mapping[str, Int[np.ndarray, " period"]] = field(default_factory=dict, repr=False)
     is_total: bool = False
+    is_companion: bool = False
 
     def __len__(self) -> int:
         return len(self.dates)

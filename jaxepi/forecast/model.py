@@ -107,12 +107,15 @@ class Forecast(AbstractModel):
         fitted = [regions[row] for row in usable]
         projections = self._project(fitted, list(usable.values()), horizon, options.seed)
         newest = max(series.dates[-1] for series in regions)
-        return [
-            self._fit(series, one, next(projections), newest)
-            if isinstance(one, Observed)
-            else RegionFit.stopped_by(one)
-            for series, one in zip(regions, inputs, strict=True)
-        ]
+        fits = []
+        for series, one in zip(regions, inputs, strict=True):
+            if series.is_companion:
+                fits.append(RegionFit(stopped="skipped"))
+            elif isinstance(one, Observed):
+                fits.append(self._fit(series, one, next(projections), newest))
+            else:
+                fits.append(RegionFit.stopped_by(one))
+        return fits
 
     def forecast_cohort(
         self, regions: Sequence[Series], states: Sequence[State], horizon: int, seed: int

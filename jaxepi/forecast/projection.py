@@ -64,7 +64,7 @@ def project(
     horizon: int,
     seed: int,
 ) -> Iterator[Projection]:
-    """Each region in turn, so that only one region's paths are in memory."""
+    """Each region but the companions in turn, so that only one's paths are in memory."""
     timeline = lay_out(regions, observed, stream == STOCK)
     steps, ahead = in_steps(timeline), timeline.steps_for(horizon)
     signals = read_signals(timeline, steps)
@@ -77,6 +77,8 @@ def project(
     trend, asked = signals.trend._replace(slope=signals.growth), -(-horizon // timeline.length)
 
     for row, (series, one) in enumerate(zip(regions, observed, strict=True)):
+        if series.is_companion:
+            continue
         last, silent = int(timeline.last[row]), int(timeline.silent[row])
         level, ceiling = signals.level[row], float(one.population)
         centre, spread, wander = (values[row] for values in found[:3])

@@ -1,6 +1,7 @@
 """Choose the periods at which a backtest pretends that the data end."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -62,7 +63,10 @@ def companions(counts: Counts, chosen: list[tuple[str, int]]) -> list[tuple[Any,
     for region, stop in chosen:
         at_date.setdefault(counts[region].dates[stop - 1], set()).add(region)
     return [
-        (date, series.as_of(int(series.dates.searchsorted(date, "right"))))
+        (
+            date,
+            replace(series.as_of(int(series.dates.searchsorted(date, "right"))), is_companion=True),
+        )
         for date, regions in at_date.items()
         for region, series in counts.items()
         if region not in regions and series.dates[0] <= date
