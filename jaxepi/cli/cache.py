@@ -17,6 +17,8 @@ def enable_compilation_cache() -> None:
     """Keep every compiled program in the user's cache folder, unless JAX has one already."""
     import jax
 
+    from jaxepi.numerics.archive import keep_programs_in
+
     if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
         folder = user_cache_path("jaxepi") / "compiled"
         try:
@@ -28,6 +30,8 @@ def enable_compilation_cache() -> None:
         _drop_oldest(folder)
         _drop_damaged_when_met(folder)
         jax.config.update("jax_compilation_cache_dir", str(folder))
+    if jax.config.jax_enable_compilation_cache:  # type: ignore[attr-defined]
+        keep_programs_in(Path(jax.config.jax_compilation_cache_dir))  # type: ignore[attr-defined]
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     jax.config.update("jax_persistent_cache_min_entry_size_bytes", -1)
 

@@ -16,7 +16,7 @@ from jaxepi.delays.scoring import Landscape
 from jaxepi.delays.screening import period_days, recoveries_stop, stacked
 from jaxepi.delays.smoothing import automatic_window, moving_mean
 from jaxepi.delays.sweeps import IN_A_CALL, sweep_draws, sweep_triples
-from jaxepi.inference.screening import in_screened_cohorts
+from jaxepi.inference.cohorts import in_screened_cohorts
 from jaxepi.numerics.gaps import interpolated
 from jaxepi.numerics.machine import current_machine
 from jaxepi.numerics.padding import bucket

@@ -16,10 +16,9 @@ from jaxepi.delays.paper import CONVENTIONS
 from jaxepi.delays.sird_fit import SirdFit
 from jaxepi.delays.timeline import whole_days
 from jaxepi.inference import AbstractModel, FitOptions
-from jaxepi.inference.cohorts import in_cohorts
+from jaxepi.inference.cohorts import in_cohorts, in_screened_cohorts
 from jaxepi.inference.model import Forecast, State
 from jaxepi.inference.options import check_whole
-from jaxepi.inference.screening import in_screened_cohorts
 from jaxepi.results import RegionFit, RegionSkipped
 
 Estimator = Literal["likelihood", "correlation"]

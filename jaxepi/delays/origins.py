@@ -15,9 +15,9 @@ from jaxepi.delays.distributions import STREAMS
 from jaxepi.delays.filters import delayed
 from jaxepi.delays.screening import period_days, recoveries_stop, stacked, usable_part
 from jaxepi.delays.sird_fit import SirdFit, SirdProblem, fit_sird
+from jaxepi.inference.cohorts import in_screened_cohorts
 from jaxepi.inference.drawing import path_quantiles
 from jaxepi.inference.model import Forecast, State
-from jaxepi.inference.screening import in_screened_cohorts
 from jaxepi.results import Estimate, RegionFit, RegionSkipped
 
 _SPAN_DAYS = 14

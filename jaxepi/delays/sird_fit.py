@@ -12,8 +12,8 @@ from jaxepi.data import InputError
 from jaxepi.delays.distributions import Delay, Family, check_family
 from jaxepi.delays.filters import delayed, undelayed
 from jaxepi.delays.simulation import Epidemic, sird
+from jaxepi.inference.cohorts import in_screened_cohorts
 from jaxepi.inference.options import MAX_HORIZON, check_whole
-from jaxepi.inference.screening import in_screened_cohorts
 from jaxepi.inference.solvers import minimise
 from jaxepi.numerics.crossing import by_region, by_variant, crossed
 from jaxepi.numerics.padding import bucket, pad

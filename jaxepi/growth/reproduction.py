@@ -21,8 +21,8 @@ from jaxepi.growth.spans import (
     with_padding,
 )
 from jaxepi.inference import AbstractModel, FitOptions
+from jaxepi.inference.cohorts import in_screened_cohorts
 from jaxepi.inference.options import check_whole
-from jaxepi.inference.screening import in_screened_cohorts
 from jaxepi.numerics.gaps import interpolated
 from jaxepi.numerics.machine import current_machine
 from jaxepi.results import Band, Estimate, Finding, RegionFit, RegionSkipped

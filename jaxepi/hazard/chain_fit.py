@@ -17,7 +17,7 @@ from jaxepi.hazard.reporting import Part
 from jaxepi.hazard.smoother import Mesh
 from jaxepi.hazard.ward import Ward
 from jaxepi.hazard.weekdays import Vector, adjusted, excess_variance, weekday_factors
-from jaxepi.inference.screening import in_screened_cohorts
+from jaxepi.inference.cohorts import in_screened_cohorts
 from jaxepi.numerics.crossing import crossed
 from jaxepi.numerics.gaps import interpolated
 from jaxepi.numerics.padding import bucket

@@ -11,7 +11,7 @@ from jaxepi.hazard.fitting import Pair, Prepared, Selection, prepare_fits, selec
 from jaxepi.hazard.reporting import Part, assembled, report_stays
 from jaxepi.hazard.verdicts import judge_shape
 from jaxepi.hazard.ward import Ward, judge_totals, prepare_ward
-from jaxepi.inference.screening import in_screened_cohorts
+from jaxepi.inference.cohorts import in_screened_cohorts
 from jaxepi.numerics.machine import current_machine
 from jaxepi.numerics.trees import rows_of
 from jaxepi.results import Band, RegionFit

@@ -17,8 +17,8 @@ from jaxepi.hazard.readout import Points, StayFit, choose_points, read_out, show
 from jaxepi.hazard.reporting import Part, assembled, report_stays
 from jaxepi.hazard.summaries import outcome_probabilities
 from jaxepi.hazard.ward import STREAMS, Ward, judge_totals, prepare_ward
+from jaxepi.inference.cohorts import in_screened_cohorts
 from jaxepi.inference.model import State
-from jaxepi.inference.screening import in_screened_cohorts
 from jaxepi.numerics.crossing import by_region, by_variant, crossed
 from jaxepi.numerics.gaps import interpolated
 from jaxepi.numerics.programs import compiled

@@ -8,6 +8,7 @@ from jaxepi.numerics.trees import stack_alike
 from jaxepi.results import RegionFailed, RegionFit, RegionSkipped
 
 _Prepared = TypeVar("_Prepared")
+_Record = TypeVar("_Record")
 _Outcome = TypeVar("_Outcome")
 
 STOPS = (RegionSkipped, RegionFailed, InputError)
@@ -27,17 +28,28 @@ def in_cohorts(
         run: the outcomes of some regions, given their pytrees as one with stacked arrays.
         stopped: the outcome of a region whose preparation raised.
     """
+    return in_screened_cohorts(regions, lambda region: (region, prepare(region)), run, stopped)
+
+
+def in_screened_cohorts(
+    regions: Sequence[Any],
+    screen: Callable[[Any], tuple[_Record, _Prepared]],
+    run: Callable[[list[_Record], _Prepared], Sequence[_Outcome]],
+    stopped: Callable[[Exception], Any] = RegionFit.stopped_by,
+) -> list[_Outcome]:
+    """`in_cohorts`, where `screen` gives a record of the region too, and `run` gets those."""
     outcomes: dict[int, _Outcome] = {}
+    records: dict[int, _Record] = {}
     prepared: dict[int, _Prepared] = {}
     for position, region in enumerate(regions):
         try:
-            prepared[position] = prepare(region)
+            records[position], prepared[position] = screen(region)
         except STOPS as reason:
             outcomes[position] = stopped(reason)
     kept = list(prepared)
     for members, stacked in stack_alike(list(prepared.values())):
         positions = [kept[member] for member in members]
-        found = run([regions[position] for position in positions], stacked)
+        found = run([records[position] for position in positions], stacked)
         outcomes.update(zip(positions, found, strict=True))
     return [outcomes[position] for position in range(len(regions))]
 

@@ -10,6 +10,7 @@ import numpy as np
 from jaxepi.data import Counts, Series
 from jaxepi.inference import findings
 from jaxepi.inference.bayes import sample
+from jaxepi.inference.cohorts import in_screened_cohorts
 from jaxepi.inference.curvature import Curvature, describe
 from jaxepi.inference.drawing import bands_at, curve_bands, sampled_forecasts
 from jaxepi.inference.evidence import Evidence, evidence_for
@@ -23,7 +24,6 @@ from jaxepi.inference.options import FitOptions
 from jaxepi.inference.priors import Priors, as_priors, describe_prior
 from jaxepi.inference.problems import Problems, pose, pose_cohort
 from jaxepi.inference.scales import Z_95
-from jaxepi.inference.screening import in_screened_cohorts
 from jaxepi.inference.solution import Comparison, Solution
 from jaxepi.numerics.machine import current_machine
 from jaxepi.numerics.trees import rows_of, unstack

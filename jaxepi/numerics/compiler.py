@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import jax
 from jax.sharding import SingleDeviceSharding
 
+from jaxepi.numerics import archive
 from jaxepi.numerics.fusing import MARK
 from jaxepi.numerics.trees import Skeleton, form, take_arrays
 
@@ -41,15 +42,29 @@ def executable(
         slot = _slot(function, form(skeleton, arrays), device)
     with slot.lock:
         if slot.executable is None:
-            place = SingleDeviceSharding(device)
-            shapes = [jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place) for x in arrays]
-            lowered = traceable(function, skeleton, name).lower(*shapes)
-            is_fused = device.platform == "cpu" and MARK in lowered.as_text()
-            program = lowered.compile(_options() | (_LIGHTER if is_fused else {}))
+            entry = archive.entry_for(name, (_name_of(function), form(skeleton, arrays)), device)
+            if (program := archive.load(entry, device)) is None:
+                program = _compiled(traceable(function, skeleton, name), arrays, device)
+                archive.save(entry, program)
             use = program.memory_analysis()
             parts = (f"{part}_size_in_bytes" for part in ("argument", "temp", "output"))
             slot.executable = Executable(program, sum(getattr(use, part, 0) for part in parts))
         return slot.executable
+
+
+def _compiled(program: Any, arrays: Sequence[Any], device: Any) -> Any:
+    place = SingleDeviceSharding(device)
+    lowered = program.lower(
+        *(jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place) for x in arrays)
+    )
+    is_fused = device.platform == "cpu" and MARK in lowered.as_text()
+    return lowered.compile(_options() | (_LIGHTER if is_fused else {}))
+
+
+def _name_of(function: Callable[..., Any]) -> Any:
+    """One of jaxepi's by name. Any other stands for itself, which keeps it out of the archive."""
+    name = f"{function.__module__}.{function.__qualname__}"
+    return name if name.startswith("jaxepi.") and "<" not in name else function
 
 
 class _Slot:

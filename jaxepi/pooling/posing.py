@@ -10,10 +10,10 @@ from jaxtyping import Array, Float
 
 from jaxepi.data import Series
 from jaxepi.inference import AbstractLikelihoodModel, FitOptions
+from jaxepi.inference.cohorts import in_screened_cohorts
 from jaxepi.inference.parameters import EDGE, Layout
 from jaxepi.inference.problem import Lane, Problem
 from jaxepi.inference.problems import Problems, pose_cohort
-from jaxepi.inference.screening import in_screened_cohorts
 from jaxepi.numerics.programs import compiled
 from jaxepi.numerics.trees import unstack
 from jaxepi.pooling.group import GroupPrior

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from jaxepi.cli import cache
+from tests.conftest import ROOT
 
 _SCRIPT = """
 import pathlib, sys
@@ -43,3 +44,32 @@ def test_the_oldest_entries_go_when_it_is_full(tmp_path, monkeypatch):
         os.utime(tmp_path / name, (time, time))
     cache._drop_oldest(tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {"other", "newer-cache", "newest-cache"}
+
+
+_SECOND_RUN = """
+import pathlib, sys
+from jaxepi import inar
+from jaxepi.numerics import archive, compiler
+from tests.batch.helpers import square_root
+import numpy as np
+
+archive.keep_programs_in(pathlib.Path(sys.argv[1]))
+square_root(np.asarray(4.0))
+if sys.argv[2] == "untraced":
+    compiler.traceable = None
+print(inar.simulate_regions(periods=6)["region 1"].cases)
+"""
+
+
+@pytest.mark.slow
+def test_a_second_run_traces_none_of_jaxepis_programs_and_keeps_no_one_elses(tmp_path):
+    def run(how):
+        command = [sys.executable, "-c", _SECOND_RUN, str(tmp_path), how]
+        return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+
+    first = run("traced")
+    (entry,) = tmp_path.iterdir()
+    assert entry.name.startswith("_draw-")
+    assert run("untraced") == first
+    entry.write_bytes(entry.read_bytes()[:-100])
+    assert run("traced") == first

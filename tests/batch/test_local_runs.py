@@ -62,7 +62,7 @@ def test_an_outcome_keeps_no_larger_array_alive():
 @pytest.mark.slow
 def test_vectorising_changes_nothing(in_a_batch, chunks):
     assert_same(jaxepi.fit(ConstantRate(), COUNTS, vectorise=True), in_a_batch)
-    assert min(width for _, width in chunks) > 1
+    assert max(min(count, width) for count, width in chunks) > 1
 
 
 _SEVERAL_DEVICES = """

@@ -47,3 +47,14 @@ def test_the_inar_paper(example, shared, monkeypatch):
 def test_the_readme_figure(example, tmp_path):
     example("readme_figure.py")
     assert (tmp_path / "missed-cases.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_estimates_derivatives_are_what_refitting_gives(monkeypatch):
+    monkeypatch.setattr("sys.argv", ["example", "--quick"])
+    names = runpy.run_path(str(ROOT / "examples" / "many_regions_in_jax.py"))
+    fit, counts, extra = names["fit"], names["counts"], np.arange(60) == 30
+    np.testing.assert_allclose(names["estimates"], names["sizes"][:, 0], rtol=0.15)
+    by_count = (fit(counts + extra, 0.05)[0] - fit(counts - extra, 0.05)[0]) / 2
+    by_dispersion = (fit(counts, 0.0505)[0] - fit(counts, 0.0495)[0]) / 0.001
+    np.testing.assert_allclose(names["by_count"][:, 30], by_count, rtol=0.01)
+    np.testing.assert_allclose(names["by_dispersion"], by_dispersion, rtol=0.01)

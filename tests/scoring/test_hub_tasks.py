@@ -204,3 +204,8 @@ def test_a_flusight_round_passes_the_hubs_checks(shared, cli, tmp_path):
     pd.testing.assert_frame_equal(text, parquet, check_dtype=False)
     assert text["output_type"].value_counts().to_dict() == {"sample": 52 * 400, "quantile": 52 * 92}
     assert set(text["target"]) == {"wk inc flu hosp"} and set(text["horizon"]) == {0, 1, 2, 3}
+
+
+def test_without_tasks_the_released_defaults_hold(uneven):
+    spelled_out = hub_table(uneven, shift_days=0, first_horizon=1)
+    pd.testing.assert_frame_equal(hub_table(uneven), spelled_out)

@@ -2,6 +2,8 @@
 
 Leaving counts out only drops probability, and so does underflow. A pass is trusted if its posterior
 has no mass at an open edge, and if the backward pass, which rounds up, agrees with the forward one.
+Very surprising reports can favour a second mode beyond the edges. Under a fixed bound, the periods
+before them are deepened by as much as the surprise. A moving window has only its edges to go by.
 """
 
 from typing import NamedTuple
@@ -113,16 +115,17 @@ def posterior(
         highest = jnp.minimum(jnp.max(jnp.where(real, allowed[1], 0)), states.max_count)
         tables = tables_for(params, states.largest, highest.astype(int))
         chain = _Chain(survival, dispersion, periods, length, tables, states)
-        found, is_open = _backward(chain, _forward(chain, allowed, depth), keep_laws)
+        forward = _forward(chain, allowed, depth)
+        found, is_open = _backward(chain, forward, keep_laws)
+        surprise = jnp.maximum(-jnp.log(forward.scales[1:]) - _FIRST_DEPTH, 0)
+        needed = jnp.minimum(jnp.cumsum(surprise[::-1])[::-1], _DEEPEST)
+        shallow = (depth < needed) & (states.window > states.max_count)
         # A report that pulls one period into its tail pulls its neighbours too.
         deeper = is_open | jnp.roll(is_open, 1) | jnp.roll(is_open, -1)
-        again = jnp.any(is_open & (depth < _DEEPEST)) & (attempts < _MOST_ATTEMPTS)
-        return (
-            jnp.where(deeper & (depth < _DEEPEST), _DEEPER * depth, depth),
-            attempts + 1,
-            again,
-            found,
-        )
+        again = jnp.any(shallow | is_open & (depth < _DEEPEST)) & (attempts < _MOST_ATTEMPTS)
+        depth = jnp.where(deeper & (depth < _DEEPEST), _DEEPER * depth, depth)
+        depth = jnp.where(shallow, jnp.maximum(depth, needed + _FIRST_DEPTH), depth)
+        return depth, attempts + 1, again, found
 
     per_period, counts = jnp.zeros(len(cases)), jnp.zeros(len(cases) + 1, int)
     laws, band = jnp.zeros(len(counts) * states.room * keep_laws), Band(*[counts] * 4)
