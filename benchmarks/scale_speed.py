@@ -188,11 +188,6 @@ def run():
             f"Projection, not measured: {PROJECTED:,} series on {workers} Dask workers",
             f"{total / 60:.0f} min, {gigabytes:.1f} GB in the client",
         )
-    record.remarks.append(
-        "About half of a growth fit is Python, and threads share one interpreter, so a second "
-        "core gains little there. The hidden INAR spends its time in compiled code and does "
-        "scale. For quick fits use `--workers`, whose processes have an interpreter each."
-    )
     return record
 
 

@@ -146,10 +146,9 @@ def _known_by(
     if now < days[0]:
         raise InputError(f"--as-of {options.as_of} is before the first report, {label(days[0])}.")
     known = rows.report <= now
-    later = counted(int(rows.weights()[~known].sum()), "later row")
     days = days[days <= now]
     now = int(days[-1]) if options.snapshots else now
-    notes.append(Repair("as_of", f"Read the file as it stood on {label(now)}, without {later}."))
+    notes.append(Repair("as_of", f"Read the file as it stood on {label(now)}."))
     return rows.take(known), days, now
 
 
