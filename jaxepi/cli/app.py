@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib
+import os
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -47,6 +48,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command. Always ends in `SystemExit`."""
     if arguments is None:
         _collect_garbage_rarely()
+        # Each core already has a cohort, so BLAS's own threads would only spin beside them.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     write_any_text()
     try:
         build_app()(arguments, prog_name="jaxepi")

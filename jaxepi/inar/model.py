@@ -254,6 +254,9 @@ class HiddenINAR(AbstractLikelihoodModel):
     def widen(self, data: Prepared) -> Prepared:
         return replace(data, states=ladder.wider(data.states))
 
+    def has_moving_window(self, data: Prepared) -> bool:
+        return data.states.moving
+
     def quick(self, data: Prepared) -> Prepared:
         """The banded filter suits a core. Side by side, the general one's matrix products do."""
         if current_machine().lanes > 1:

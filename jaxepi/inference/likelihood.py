@@ -26,6 +26,10 @@ class Bounded:
         """Whether a fit at the larger bound is allowed and affordable."""
         return False
 
+    def has_moving_window(self, data: Any) -> bool:
+        """Whether the bound follows the parameters, so that the loss is rough where it binds."""
+        return False
+
     def quick(self, data: Any) -> Any:
         """`data` for a filter that is quicker, but gives NaN where it would need log space."""
         return without_log_space(data) if filters(data) else data

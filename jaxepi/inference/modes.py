@@ -14,6 +14,7 @@ from jaxepi.numerics.trees import concatenate, rows_of, with_rows
 TRUNCATION_TOLERANCE = 1e-3
 """The most that a bound may take from the log-likelihood before it counts as binding."""
 _MASS_CUT_OFF = 0.01
+_SHORT_RUN = 24
 _MODES_KEPT = 16
 
 Lanes = Int[np.ndarray, " start"]
@@ -86,13 +87,13 @@ def multi_start(problems: Problems, warm: Points | None = None, optimiser: Any =
         starts = _along_the_valley(problems[lanes], starts)
     if warm is not None:
         lanes, starts = np.append(np.arange(len(problems)), lanes), np.vstack([warm, starts])
-    found = optimise(problems[lanes], starts)
+    found = _until_cramped(problems[lanes], starts)
     # The gradient of a log or logit vanishes far out, so a run can stall there short of a better
     # interior optimum.
     best = _ranked(found, lanes, len(problems)).point[:, 0]
     stuck = problems.layout.nears_a_limit(best, 7)
     rows = np.flatnonzero(stuck.any(axis=1))
-    freed = optimise(problems[rows], np.where(stuck, usual, best)[rows])
+    freed = _until_cramped(problems[rows], np.where(stuck, usual, best)[rows])
     return _ranked(concatenate([found, freed]), np.append(lanes, rows), len(problems))
 
 
@@ -149,6 +150,29 @@ def _outgrown(found: Search, optimiser: Any) -> Search:
         after = _at_this_bound(wider, multi_start(wider, before.best.point, optimiser))
         trail = np.stack([before.trail[:, 1], before.best.profiled], axis=1)
         found = with_rows(found, rows, after._replace(first=before.first, trail=trail))
+    return found
+
+
+def _until_cramped(problems: Problems, starts: Points) -> Optima:
+    """Search from each start. Under a moving window, do so in short runs.
+
+    A search that meets the window crawls along it at great cost. It is left there: if it is its
+    region's best, the window is widened next.
+    """
+    moving = np.array(list(map(problems.model.has_moving_window, problems.data)), bool)
+    found = optimise(problems, starts, max_steps=np.where(moving, _SHORT_RUN, 300))
+    rows = np.flatnonzero(moving & np.isfinite(found.loss) & ~found.converged)
+    for _ in range(300 // _SHORT_RUN):
+        if rows.size:
+            own = problems[rows].falling_back(found.log_space[rows])
+            rows = rows[~binds(own, found.point[rows])]
+        if not rows.size:
+            break
+        own, points = problems[rows].falling_back(found.log_space[rows]), found.point[rows]
+        further = optimise(own, points, basis_at(own, points), _SHORT_RUN)
+        gained = further.loss < found.loss[rows] - 1e-3
+        further = further._replace(converged=further.converged | ~gained)
+        found, rows = with_rows(found, rows, further), rows[~further.converged]
     return found
 
 

@@ -132,7 +132,7 @@ def optimise(
     problems: Problems,
     starts: Points,
     basis: Matrices | None = None,
-    max_steps: int = 300,
+    max_steps: int | Int[np.ndarray, " lane"] = 300,
     tolerance: float = 1e-5,
     solver: Solver = QuasiNewton(),  # noqa: B008
 ) -> Optima:
@@ -150,7 +150,8 @@ def optimise(
     hopeless = ~finite & np.isin(problems.region, problems.region[finite])
     again = problems.cohort.has_fallback & (ends.met_undefined > 0) & ~hopeless
     if (rows := np.flatnonzero(again & ~problems.log_space)).size:
-        searches = _Search(ends.point[rows], basis[rows], max_steps, tolerance)
+        steps = np.broadcast_to(max_steps, len(starts))[rows]
+        searches = _Search(ends.point[rows], basis[rows], steps, tolerance)
         ends = with_rows(ends, rows, _searched(problems[rows].falling_back(), searches, solver))
     return _as_optima(ends, problems.log_space | again)
 

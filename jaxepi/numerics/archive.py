@@ -54,8 +54,9 @@ def load(entry: Path | None, device: Any) -> Any:
         checksum, contents = entry.read_bytes().split(b" ", 1)
         if checksum != hashlib.sha256(contents).hexdigest().encode():
             return None
+        code, inputs, outputs = pickle.loads(contents)
         return serialize_executable.deserialize_and_load(
-            *pickle.loads(contents), backend=device.client, execution_devices=[device]
+            code, inputs, outputs, backend=device.client, execution_devices=[device]
         )
     except Exception:
         _log.debug("Cannot load %s.", entry, exc_info=True)

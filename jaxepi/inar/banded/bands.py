@@ -28,15 +28,19 @@ class Banded(eqx.Module):
     max_count: Int[Any, ""]
     window: Int[Any, ""]
 
+    @property
+    def moving(self) -> Bool[Any, ""]:
+        return self.window <= self.max_count
+
     @classmethod
     def covering(cls, states: States, largest_report: float) -> "Banded":
-        """The same bound as `states`. A moving window gets twice the room, as it is not centred."""
+        """The same bound as `states`. Survivors get twice a moving window's room."""
         if states.max_count is not None:
             room = bucket(states.width, 1024, 4)
             return cls(room, room, states.max_count, np.asarray(room))
         largest = bucket(int(8 * largest_report) + 4 * states.width, 2**15, 4)
         room = bucket(2 * states.width, 4096, 4)
-        return cls(room, largest, np.asarray(largest - 1), np.asarray(2 * states.width))
+        return cls(room, largest, np.asarray(largest - 1), np.asarray(states.width))
 
 
 class Band(NamedTuple):

@@ -119,7 +119,7 @@ def posterior(
         found, is_open = _backward(chain, forward, keep_laws)
         surprise = jnp.maximum(-jnp.log(forward.scales[1:]) - _FIRST_DEPTH, 0)
         needed = jnp.minimum(jnp.cumsum(surprise[::-1])[::-1], _DEEPEST)
-        shallow = (depth < needed) & (states.window > states.max_count)
+        shallow = (depth < needed) & ~states.moving
         # A report that pulls one period into its tail pulls its neighbours too.
         deeper = is_open | jnp.roll(is_open, 1) | jnp.roll(is_open, -1)
         again = jnp.any(shallow | is_open & (depth < _DEEPEST)) & (attempts < _MOST_ATTEMPTS)
@@ -275,7 +275,9 @@ def _backward(
             0, kept.blocks, undo_arrivals, (onward, nothing, nothing, zero)
         )
         open_here |= (edge > _EDGE_MASS) & (kept.blocks * BLOCK < room)
-        is_open = with_entry(is_open, index, open_here)
+        # Deepening a full window only moves it off centre. A wider window is the check there.
+        cramped = jnp.maximum(band.blocks, parents.blocks) * BLOCK >= chain.states.window
+        is_open = with_entry(is_open, index, open_here & ~(cramped & chain.states.moving))
 
         def undo_thinning(block: Index, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             first, stop, row = _survival_row(tables, parents, block, kept, carry[1])
