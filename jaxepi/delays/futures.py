@@ -28,6 +28,8 @@ from jaxepi.numerics.trees import unstack
 
 _GROWTH_MEMORY_DAYS = 30.0
 _RECENT_DAYS = 14
+_NEXT_TO_NOTHING = 1e-12
+"""A mean that has underflowed to zero would have no dispersion."""
 _COUNTS_IN_A_CALL = 2**20
 """Of each stream."""
 
@@ -48,7 +50,7 @@ class _Outlook(NamedTuple):
 
     def law(self, gamma_draws: Any) -> tuple[Any, Any]:
         """The mean and dispersion of the counts, given draws with the shape `seen` and rate 1."""
-        mean = gamma_draws / self.due * self.expected
+        mean = gamma_draws / self.due * self.expected + _NEXT_TO_NOTHING
         return mean, self.dispersion + self.batching / mean
 
 

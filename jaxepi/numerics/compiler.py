@@ -16,6 +16,17 @@ _LIGHTER: dict[str, Any] = {"xla_backend_optimization_level": 1}
 """A fused kernel is one long function. This level compiles it sooner, and it runs as fast."""
 
 
+_latest = threading.local()
+
+
+def _note_cache_hit(event: str, **_: Any) -> None:
+    if event == "/jax/compilation_cache/cache_hits":
+        _latest.was_cached = True
+
+
+jax.monitoring.register_event_listener(_note_cache_hit)
+
+
 class Executable(NamedTuple):
     """`call` maps arrays to `take_arrays` of the output, and needs `memory` bytes."""
 
@@ -44,8 +55,10 @@ def executable(
         if slot.executable is None:
             entry = archive.entry_for(name, (_name_of(function), form(skeleton, arrays)), device)
             if (program := archive.load(entry, device)) is None:
+                _latest.was_cached = False
                 program = _compiled(traceable(function, skeleton, name), arrays, device)
-                archive.save(entry, program)
+                # A program that JAX read from its own cache would be saved without its kernels.
+                archive.save(None if _latest.was_cached else entry, program)
             use = program.memory_analysis()
             parts = (f"{part}_size_in_bytes" for part in ("argument", "temp", "output"))
             slot.executable = Executable(program, sum(getattr(use, part, 0) for part in parts))

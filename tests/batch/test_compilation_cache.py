@@ -62,7 +62,9 @@ print(inar.simulate_regions(periods=6)["region 1"].cases)
 
 
 @pytest.mark.slow
-def test_a_second_run_traces_none_of_jaxepis_programs_and_keeps_no_one_elses(tmp_path):
+def test_a_second_run_traces_none_of_jaxepis_programs_and_keeps_no_one_elses(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAX_ENABLE_COMPILATION_CACHE", "false")
+
     def run(how):
         command = [sys.executable, "-c", _SECOND_RUN, str(tmp_path), how]
         return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
@@ -73,3 +75,19 @@ def test_a_second_run_traces_none_of_jaxepis_programs_and_keeps_no_one_elses(tmp
     assert run("untraced") == first
     entry.write_bytes(entry.read_bytes()[:-100])
     assert run("traced") == first
+
+
+@pytest.mark.slow
+def test_a_program_from_jaxs_own_cache_is_not_archived_without_its_kernels(tmp_path):
+    environment = os.environ | {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+
+    def run(archive):
+        (tmp_path / archive).mkdir(exist_ok=True)
+        command = [sys.executable, "-c", _SECOND_RUN, str(tmp_path / archive), "traced"]
+        return subprocess.check_output(command, cwd=ROOT, env=environment)
+
+    assert run("before-an-upgrade") == run("after") == run("after")
+    assert not list((tmp_path / "after").iterdir())
