@@ -1,6 +1,7 @@
 """Whole commands, as a user runs them, beside the release that they must beat.
 
-`python -m benchmarks.commands_speed [JOB ...]` runs some jobs only. Run it with each Python.
+`python -m benchmarks.commands_speed [JOB ...]` runs some jobs only, and Ctrl-C keeps what has been
+measured. Run it with each Python.
 """
 
 import compileall
@@ -9,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -160,12 +162,14 @@ JOBS = {
 
 
 def run():
-    with tempfile.TemporaryDirectory() as scratch:
-        bench, chosen = Bench(Path(scratch)), sys.argv[1:] or JOBS
-        for name in chosen:
+    finished = []
+    with tempfile.TemporaryDirectory() as scratch, suppress(KeyboardInterrupt):
+        bench = Bench(Path(scratch))
+        for name in sys.argv[1:] or JOBS:
             JOBS[name](bench)
-    if left_out := [f"`{name}`" for name in JOBS if name not in chosen]:
-        bench.record.remarks.append(f"These jobs were not run: {', '.join(left_out)}.")
+            finished.append(name)
+    if left_out := [f"`{name}`" for name in JOBS if name not in finished]:
+        bench.record.remarks.append(f"These jobs were not run to the end: {', '.join(left_out)}.")
     return bench.record
 
 
