@@ -17,6 +17,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import jax
 from jax.experimental import serialize_executable
 
 _log = logging.getLogger(__name__)
@@ -55,6 +56,7 @@ def load(entry: Path | None, device: Any) -> Any:
         if checksum != hashlib.sha256(contents).hexdigest().encode():
             return None
         code, inputs, outputs = pickle.loads(contents)
+        _link_lapack(device)
         return serialize_executable.deserialize_and_load(
             code, inputs, outputs, backend=device.client, execution_devices=[device]
         )
@@ -74,6 +76,13 @@ def save(entry: Path | None, program: Any) -> None:
         Path(draft.name).replace(entry)
     except Exception:
         _log.debug("Cannot save %s.", entry, exc_info=True)
+
+
+@functools.cache
+def _link_lapack(device: Any) -> None:
+    """JAX links LAPACK when it first lowers a call to it. A program loaded before that crashes."""
+    place = jax.sharding.SingleDeviceSharding(device)
+    jax.jit(jax.lax.linalg.lu).lower(jax.ShapeDtypeStruct((2, 2), "float32", sharding=place))
 
 
 class _Describer(pickle.Pickler):

@@ -91,3 +91,18 @@ def test_a_program_from_jaxs_own_cache_is_not_archived_without_its_kernels(tmp_p
 
     assert run("before-an-upgrade") == run("after") == run("after")
     assert not list((tmp_path / "after").iterdir())
+
+
+@pytest.mark.slow
+def test_a_command_that_factorises_gives_the_same_answer_from_the_archive(tmp_path, bundled):
+    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "cache")}
+    source = [bundled / "flu_districts_2008.csv", "--regions", "08111", "--end", "2008-02-04"]
+
+    def run(name):
+        command = [sys.executable, "-m", "jaxepi", "forecast", *source]
+        subprocess.run([*command, "--out", tmp_path / name], cwd=ROOT, env=environment, check=True)
+        return (tmp_path / name / "forecast.csv").read_text("utf-8")
+
+    cold = run("cold")
+    assert any(b"lapack" in path.read_bytes() for path in tmp_path.glob("cache/*-whole-cache"))
+    assert run("warm") == cold
