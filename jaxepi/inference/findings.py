@@ -79,3 +79,15 @@ POOR_MIXING = concern(
 _DIVERGED = "{divergences:.0f} of {total:,} draws diverged."
 MANY_DIVERGENCES = concern("divergences", _DIVERGED + " Tighter priors would help.")
 FEW_DIVERGENCES = remark("divergences", _DIVERGED)
+
+POOR_FIT = concern("poor_fit", "The {stream:words} fail the test of fit: {faults:clauses}.")
+_AGAINST = "{observed:,.0f} were reported where the fit expects {expected:figure}"
+TOO_NOISY = remark(
+    "dispersion",
+    "they have {ratio:figure} times the variance that the fit allows, most of all from {first} to "
+    "{last}",
+)
+RUN = remark("runs", "from {first} to {last}, " + _AGAINST)
+OUTLIER = remark("outliers", "on {first}, " + _AGAINST)
+OUTLIERS = remark("outliers", OUTLIER.template + ", the worst of {outliers} outliers")
+LAST_PERIODS = remark("last_periods", "in the last periods, since {first}, " + _AGAINST)

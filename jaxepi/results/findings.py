@@ -22,7 +22,8 @@ class Kind:
     Attributes:
         code: its name in the column `reasons`. Kinds that differ only in wording may share one.
         template: its sentence. Beside Python's own formats, a field may be a `figure` (rounded
-            for reading), `words` (a name without underscores) a `list` (a, b and c) or `commas`.
+            for reading), `words` (a name without underscores), a `list` (a, b and c), `commas` or
+            `clauses` (a; b).
         weakens: whether it makes the verdict `weak`.
         advised: whether the model's advice on what would help should follow.
     """
@@ -75,6 +76,8 @@ class _Writer(string.Formatter):
             return str(value).replace("_", " ")
         if format_spec == "commas":
             return ", ".join(map(str, value))
+        if format_spec == "clauses":
+            return "; ".join(map(str, value))
         if format_spec == "list":
             *others, last = map(str, value)
             return f"{', '.join(others)} and {last}" if others else last
