@@ -73,10 +73,18 @@ def hardware():
     )
 
 
-def main(run):
+def main(run, *arguments):
     """Run a benchmark and save its record."""
-    record = asdict(run()) | {"hardware": hardware()}
-    RESULTS.mkdir(exist_ok=True)
     name = Path(sys.modules[run.__module__].__file__).stem
-    text = json.dumps(record, indent=1, ensure_ascii=False)
-    (RESULTS / f"{name}.json").write_text(text + "\n", encoding="utf-8")
+    _save(RESULTS / f"{name}.json", run(*arguments))
+
+
+def save_part(benchmark, part, record):
+    """Rows and remarks that can be renewed alone. The page adds them to the benchmark's own."""
+    _save(RESULTS / benchmark / f"{part}.json", record)
+
+
+def _save(path, record):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    text = json.dumps(asdict(record) | {"hardware": hardware()}, indent=1, ensure_ascii=False)
+    path.write_text(text + "\n", encoding="utf-8")

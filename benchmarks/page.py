@@ -6,6 +6,8 @@ from benchmarks.harness import RESULTS, ROOT
 
 ORDER = (
     "commands",
+    "coverage",
+    "verdicts",
     "infections",
     "inar",
     "nmixture",
@@ -54,9 +56,16 @@ def _section(name, record):
     return "\n".join(lines + [f"\n{remark}" for remark in record["remarks"]]) + "\n"
 
 
+def _read(name):
+    """A record, with the rows and remarks of its parts."""
+    paths = [RESULTS / f"{name}.json", *sorted((RESULTS / name).glob("*.json"))]
+    parts = [json.loads(path.read_text("utf-8")) for path in paths]
+    return parts[0] | {key: [x for part in parts for x in part[key]] for key in ("rows", "remarks")}
+
+
 def write_page():
     names = sorted((path.stem for path in RESULTS.glob("*.json")), key=_position)
-    records = {name: json.loads((RESULTS / f"{name}.json").read_text("utf-8")) for name in names}
+    records = {name: _read(name) for name in names}
     hardware = "; or ".join(sorted({record["hardware"] for record in records.values()}))
     missed = [
         f"- {record['title']}: {row['measure']}"
