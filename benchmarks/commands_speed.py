@@ -4,7 +4,6 @@
 measured. Run it with each Python.
 """
 
-import compileall
 import os
 import subprocess
 import sys
@@ -16,10 +15,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from benchmarks.harness import ROOT, Record, main, shared
+from benchmarks.harness import RELEASE, ROOT, Record, main, shared, unpack_release
 from benchmarks.scale_speed import waves
 
-RELEASE = "7f3c7ee806ba9b363b81d04529701b3e951b4642"
 DISTRICTS = ROOT / "examples/data/flu_districts_2008.csv"
 MEGABYTES = 2048
 
@@ -43,12 +41,7 @@ class Run(NamedTuple):
 class Bench:
     def __init__(self, scratch):
         self.record = Record("Whole commands", METHOD)
-        self.scratch, self.release, self.demo = scratch, scratch / "release", None
-        self.release.mkdir()
-        archive = subprocess.check_output(["git", "archive", RELEASE, "jaxepi"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", self.release], input=archive, check=True)
-        for source in (ROOT, self.release):
-            compileall.compile_dir(source / "jaxepi", quiet=1)
+        self.scratch, self.release, self.demo = scratch, unpack_release(scratch), None
 
     def runs(self, source, arguments, count=1):
         """`count` runs that share a cache, which starts empty."""

@@ -4,10 +4,12 @@ A benchmark is a module of this package that defines `run() -> Record` and calls
 record is saved as `results/<module>.json`, from which `docs/performance.md` is written.
 """
 
+import compileall
 import json
 import os
 import platform
 import resource
+import subprocess
 import sys
 import time
 from dataclasses import asdict, dataclass, field
@@ -15,6 +17,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+RELEASE = "7f3c7ee806ba9b363b81d04529701b3e951b4642"
 RESULTS = Path(__file__).parent / "results"
 SHARED = Path(os.environ.get("JAXEPI_SHARED", ROOT.parent / "shared"))
 
@@ -41,6 +44,16 @@ def shared(name):
     if not (SHARED / name).exists():
         sys.exit(f"Skipped: {name} is not in {SHARED}. Set JAXEPI_SHARED to the data folder.")
     return SHARED / name
+
+
+def unpack_release(scratch):
+    """A folder in `scratch` with the release's package. Both it and today's are byte-compiled."""
+    (release := Path(scratch, "release")).mkdir()
+    archive = subprocess.check_output(["git", "archive", RELEASE, "jaxepi"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
+    for source in (ROOT, release):
+        compileall.compile_dir(source / "jaxepi", quiet=1)
+    return release
 
 
 def timed(function):
