@@ -6,34 +6,34 @@ the chance of rejecting a true model at `LEVEL` whatever the number of streams (
 It is lower when the parameters were fitted to the same counts.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
+from scipy.special import betainc, kl_div, ndtri, pdtr
 
 from jaxepi.data.spacing import Dates
 from jaxepi.inference import findings
-from jaxepi.results.findings import Finding, Kind
+from jaxepi.inference.fit_faults import LEVEL, Faults, Usual, faults_among, faults_beside
+from jaxepi.results.findings import Finding
 
-LEVEL = 0.05
+__all__ = [
+    "LEVEL", "REPLICATES", "FitCheck", "check_counts", "check_fit", "noisy_counts", "over_spans"
+]  # fmt: skip
+
 REPLICATES = 199
 
+_NORMAL_REPLICATES = 999
 _FEWEST_PERIODS = 5
-_LEAST_VARIANCE = 0.05
-"""Of a root count, whose Poisson variance is 0.25. Without it one stray case is an outlier."""
-_SHORTEST_RUN, _LONGEST_REPEATED_RUN = 4, 16
-_LAST_PERIODS = (2, 4, 7)
-_NOISY_STRETCH = 14
-_LEAST_EXCESS, _LEAST_MISS = 1.5, 0.1
-"""A fault must also matter: as a ratio of variances, and as a share of the expected counts."""
+_LEAST_VARIANCE, _LEAST_MEAN = 0.05, 0.05
+"""Of a root count, and of a count. Without them one stray case is an outlier."""
+_FAR_TAIL = 6.0
 
 Replicates = Float[np.ndarray, "replicate period"]
-Members = Float[np.ndarray, "member period"]
-"""The observed series, and then its replicates."""
-Sizes = Float[np.ndarray, "member stretch"]
+ByRegion = Float[np.ndarray, "region period"]
 
 
 class FitCheck(NamedTuple):
@@ -54,13 +54,6 @@ class FitCheck(NamedTuple):
         return {"fit_p_value": self.p_value}
 
 
-class _Fault(NamedTuple):
-    """Each member's score, and what is wrong with the observed one, if it is enough to matter."""
-
-    scores: Float[np.ndarray, " member"]
-    finding: Finding | None
-
-
 def check_fit(
     dates: Dates, observed: Mapping[str, np.ndarray], replicates: Mapping[str, Replicates]
 ) -> FitCheck:
@@ -72,26 +65,56 @@ def check_fit(
         replicates: as many for each stream, best `REPLICATES` and drawn at the estimate. They are
             whole simulated series, or draws of each period given the observed ones before it.
     """
-    faults: dict[str, list[_Fault]] = {}
+    faults: dict[str, tuple[Faults, Dates]] = {}
     for stream, simulated in replicates.items():
-        counts = np.vstack([observed[stream][: len(dates)], simulated[:, : len(dates)]])
-        seen = np.isfinite(counts).all(axis=0)
+        counts = np.vstack([observed[stream][: len(dates)], simulated[:, : len(dates)]]).T
+        seen = np.isfinite(counts).all(axis=1)
         if seen.sum() >= _FEWEST_PERIODS:
-            faults[stream] = _faults(counts[:, seen].astype(float), dates[seen])
+            counts = np.ascontiguousarray(counts[seen], float)
+            roots = np.sqrt(np.maximum(counts, 0) + 3 / 8)
+            roots -= roots.mean(axis=1, keepdims=True)
+            roots /= np.sqrt(np.mean(roots**2, axis=1, keepdims=True) + _LEAST_VARIANCE)
+            expected = counts[:, 1:].mean(axis=1, keepdims=True)
+            faults[stream] = faults_among(roots, counts[:, :1], expected)[0], dates[seen]
     if not faults:
         return FitCheck((), np.nan)
-    worst = np.max([fault.scores[1:] for own in faults.values() for fault in own], axis=0)
-    found, p_value = [], 1.0
-    for stream, own in faults.items():
-        significant = []
-        for scores, finding in own:
-            if finding is not None:
-                chance = (1 + np.count_nonzero(worst >= scores[0])) / (1 + len(worst))
-                p_value = min(p_value, float(chance))
-                significant += [finding] if chance <= LEVEL else []
-        if significant:
-            found.append(findings.POOR_FIT(stream=stream, faults=significant))
-    return FitCheck(tuple(found), p_value)
+    worst = np.sort(np.max([own.scores[:, 1:] for own, _ in faults.values()], axis=(0, 1)))
+    checks = [
+        _judged(stream, own, 0, _chances(own, worst)[:, 0], seen_dates)
+        for stream, (own, seen_dates) in faults.items()
+    ]
+    found = tuple(finding for check in checks for finding in check.findings)
+    return FitCheck(found, min(check.p_value for check in checks))
+
+
+def check_counts(
+    dates: Sequence[Dates],
+    observed: ByRegion,
+    mean: ByRegion,
+    variance: ByRegion,
+    stream: str = "cases",
+) -> list[FitCheck]:
+    """The same test for a cohort's independent negative binomial counts, many times as fast.
+
+    Each count becomes its normal quantile under the fit, so regions with as many periods share one
+    set of normal replicates. Counts of a few a period vary less on that scale, and the test then
+    rejects less often. A period is left out where any of the three arrays is NaN.
+    """
+    lengths = np.array([len(own) for own in dates])
+    seen = np.isfinite(observed + mean + variance) & (np.arange(mean.shape[1]) < lengths[:, None])
+    sizes, checks = seen.sum(axis=1), [FitCheck((), np.nan)] * len(dates)
+    for size in np.unique(sizes[sizes >= _FEWEST_PERIODS]).tolist():
+        rows = np.flatnonzero(sizes == size)
+        counts, expected, spread = (
+            np.ascontiguousarray(values[rows][seen[rows]].reshape(-1, size).T, float)
+            for values in (observed, mean, variance)
+        )
+        usual, worst = _normal_replicates(size)
+        faults = faults_beside(usual, _normal_quantiles(counts, expected, spread), counts, expected)
+        for member, (row, chances) in enumerate(zip(rows, _chances(faults, worst).T, strict=True)):
+            seen_dates = dates[row][seen[row, : lengths[row]]]
+            checks[row] = _judged(stream, faults, member, chances, seen_dates)
+    return checks
 
 
 def noisy_counts(
@@ -116,112 +139,42 @@ def over_spans(counts: np.ndarray, spans: Int[np.ndarray, " period"]) -> np.ndar
     return sums
 
 
-def _faults(counts: Members, dates: Dates) -> list[_Fault]:
-    roots = np.sqrt(np.maximum(counts, 0) + 3 / 8)
-    residuals = (roots - roots.mean(axis=0)) / np.sqrt(roots.var(axis=0) + _LEAST_VARIANCE)
-    steps = np.abs(np.diff(residuals))
-    noise = steps.mean(axis=1) + 0.01
-    noise /= np.median(noise[1:])
-    # Excess noise is one fault, so it must not also pass for runs and outliers.
-    residuals /= np.maximum(noise, 1)[:, None]
-    running = _running(residuals)
-    reports = _Reports(counts[0], counts[1:].mean(axis=0), dates)
-    return [
-        _dispersion(noise, steps[0], dates),
-        _runs(running, reports),
-        _outliers(residuals, reports),
-        _last_periods(running, reports),
-    ]
+def _chances(faults: Faults, worst: np.ndarray) -> Float[np.ndarray, "fault observed"]:
+    """How often a replicate's `worst` score, in rising order, is as high. 1 for a slight fault."""
+    as_high = len(worst) - np.searchsorted(worst, faults.scores[:, : faults.material.shape[1]])
+    return np.where(faults.material, (1 + as_high) / (1 + len(worst)), 1.0)
 
 
-class _Reports(NamedTuple):
-    observed: Float[np.ndarray, " period"]
-    expected: Float[np.ndarray, " period"]
-    dates: Dates
-
-    def totals(self, starts: ArrayLike, stops: ArrayLike) -> np.ndarray:
-        """The observed and the expected total of each stretch."""
-        running = _running(np.array([self.observed, self.expected]))
-        return running[:, np.asarray(stops)] - running[:, np.asarray(starts)]
-
-    def material(self, sizes: Sizes, starts: np.ndarray, stops: np.ndarray) -> Sizes:
-        """`sizes`, with 0 for the observed stretches whose total is near the one expected."""
-        observed, expected = self.totals(starts, stops)
-        matters = np.abs(observed - expected) > _LEAST_MISS * expected
-        return np.vstack([sizes[0] * matters, sizes[1:]])
-
-    def worst(
-        self, kind: Kind, sizes: Sizes, starts: np.ndarray, stops: np.ndarray, **more: int
-    ) -> Finding | None:
-        if not sizes[0].any():
-            return None
-        start, stop = (ends[np.argmax(sizes[0])] for ends in (starts, stops))
-        observed, expected = self.totals(start, stop)
-        first, last = self.dates[[start, stop - 1]]
-        return kind(first=first, last=last, observed=observed, expected=expected, **more)
+def _judged(
+    stream: str, faults: Faults, member: int, chances: np.ndarray, dates: Dates
+) -> FitCheck:
+    p_value = float(chances.min())
+    if p_value > LEVEL:
+        return FitCheck((), p_value)
+    found = [faults.finding(fault, member, dates) for fault in np.flatnonzero(chances <= LEVEL)]
+    return FitCheck((findings.POOR_FIT(stream=stream, faults=found),), p_value)
 
 
-def _dispersion(noise: np.ndarray, steps: Float[np.ndarray, " step"], dates: Dates) -> _Fault:
-    """Changes from one period to the next, which a slow drift from the fit does not inflate."""
-    ratio, length = noise[0] ** 2, min(_NOISY_STRETCH - 1, len(steps))
-    start = np.argmax(np.convolve(steps, np.ones(length), "valid"))
-    finding = findings.TOO_NOISY(ratio=ratio, first=dates[start], last=dates[start + length])
-    return _Fault(_standard(noise), finding if ratio > _LEAST_EXCESS else None)
+@lru_cache(maxsize=512)
+def _normal_replicates(periods: int) -> tuple[Usual, Float[np.ndarray, " replicate"]]:
+    """What is usual among series of standard normal residuals, and their worst scores in order."""
+    residuals = np.random.default_rng(periods).standard_normal((periods, _NORMAL_REPLICATES))
+    faults, usual = faults_among(residuals, *np.empty((2, periods, 0)))
+    return usual, np.sort(faults.scores.max(axis=0))
 
 
-def _runs(running: Members, reports: _Reports) -> _Fault:
-    """Residuals summed over stretches: the largest sum, or the mean square of the short ones."""
-    starts, stops = _stretches(running.shape[1] - 1)
-    sizes = _sizes(running[:, stops] - running[:, starts])
-    repeated = np.sqrt(np.mean(sizes[:, stops - starts <= _LONGEST_REPEATED_RUN] ** 2, axis=1))
-    sizes = reports.material(sizes, starts, stops)
-    scores = np.maximum(_standard(sizes.max(axis=1)), _standard(repeated))
-    return _Fault(scores, reports.worst(findings.RUN, sizes, starts, stops))
-
-
-def _outliers(residuals: Members, reports: _Reports) -> _Fault:
-    starts = np.arange(residuals.shape[1])
-    sizes = reports.material(np.abs(residuals), starts, starts + 1)
-    largest = sizes.max(axis=1)
-    count = int(np.count_nonzero(sizes[0] > np.sort(largest)[int((1 - LEVEL) * len(largest))]))
-    kind = findings.OUTLIERS if count > 1 else findings.OUTLIER
-    finding = reports.worst(kind, sizes, starts, starts + 1, outliers=count)
-    return _Fault(_standard(np.log1p(largest)), finding)
-
-
-def _last_periods(running: Members, reports: _Reports) -> _Fault:
-    stops = np.full(len(_LAST_PERIODS), running.shape[1] - 1)
-    starts = stops - np.minimum(_LAST_PERIODS, stops // 2)
-    sizes = reports.material(_sizes(running[:, stops] - running[:, starts]), starts, stops)
-    finding = reports.worst(findings.LAST_PERIODS, sizes, starts, stops)
-    return _Fault(_standard(sizes.max(axis=1)), finding)
-
-
-def _running(values: Members) -> Members:
-    """Sums of the first 0, 1, 2 ... periods."""
-    return np.hstack([np.zeros((len(values), 1)), np.cumsum(values, axis=1)])
-
-
-@lru_cache(maxsize=256)
-def _stretches(periods: int) -> tuple[np.ndarray, np.ndarray]:
-    """Starts and stops of 4, 8, 16 ... periods and of the whole, each a quarter after the last."""
-    lengths = {min(_SHORTEST_RUN << power, periods) for power in range(periods.bit_length())}
-    pairs = [
-        (start, start + length)
-        for length in sorted(lengths)
-        for start in (*range(0, periods - length, length // 4), periods - length)
-    ]
-    starts, stops = np.array(pairs).T
-    return starts, stops
-
-
-def _sizes(sums: Sizes) -> Sizes:
-    """In standard deviations of each stretch, so with any correlation that the model has."""
-    return np.abs(sums) / np.sqrt(sums.var(axis=0) + 0.5)
-
-
-def _standard(statistic: Float[np.ndarray, " member"]) -> Float[np.ndarray, " member"]:
-    """0 at the members' median and 1 at their 95% point, so that unlike statistics compare."""
-    ordered = np.sort(statistic)
-    middle, high = ordered[len(ordered) // 2], ordered[int((1 - LEVEL) * (len(ordered) - 1))]
-    return (statistic - middle) / max(high - middle, 0.01)
+def _normal_quantiles(counts: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Of the middle of each count's probability; far in a tail, its root deviance."""
+    counts, excess = np.maximum(counts, 0), variance / np.maximum(mean, 1e-12) - 1
+    mean, poisson = np.maximum(mean, _LEAST_MEAN), excess < 1e-4
+    size = mean / np.maximum(excess, 1e-4)
+    middle, mixed = np.zeros_like(mean), ~poisson
+    for most in (counts - 1, counts):
+        below = np.empty_like(mean)
+        below[poisson] = pdtr(most[poisson], mean[poisson])
+        below[mixed] = betainc(size[mixed], most[mixed] + 1, 1 / (1 + excess[mixed]))
+        middle += np.where(most < 0, 0.0, below) / 2
+    quantiles = ndtri(middle)
+    deviance = 2 * (kl_div(counts, mean) - kl_div(counts + size, mean + size))
+    far = np.sign(counts - mean) * np.sqrt(np.maximum(deviance, _FAR_TAIL**2))
+    return np.where(np.abs(quantiles) < _FAR_TAIL, quantiles, far)
