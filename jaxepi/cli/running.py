@@ -3,6 +3,7 @@
 import shlex
 import sys
 from collections.abc import Iterable
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -36,9 +37,15 @@ def fit_and_save(
     *,
     description: str = "Fitting regions",
     report: bool = True,
+    patient: bool = False,
 ) -> "Result":
-    """Call `jaxepi.fit` with `keywords`, saving each region as it arrives and then the result."""
+    """Call `jaxepi.fit` with `keywords`, saving each region as it arrives and then the result.
+
+    Args:
+        patient: go on if a file is open elsewhere, because the caller finishes the save later.
+    """
     from jaxepi.api.fitting import fit
+    from jaxepi.results.replacement import UnfinishedSave
 
     try:
         with progress_bar(description, len(counts)) as advance:
@@ -56,7 +63,10 @@ def fit_and_save(
         if resumed := result.run.get("resumed_regions"):
             note(f"Resumed with {resumed} of {len(counts)} regions already done.")
         result.run["command"] = shlex.join(["jaxepi", *sys.argv[1:]])
-        result.save(output.out, report=report)
+        with suppress(UnfinishedSave) if patient else nullcontext():
+            result.save(output.out, report=report)
+    except UnfinishedSave:
+        raise
     except ConnectionError as error:
         raise ConnectionError(f"{error} {RESUME}") from error
     except OSError as error:

@@ -70,6 +70,8 @@ def finish_folder(
     """Complete a folder whose methods are saved, and drop the results of an earlier analysis."""
     _remove_results(folder, set(analysed_methods(folder) or ()) - set(analysis.results))
     write_result(folder, analysis.run, {}, render_report=render_report)
+    for name in analysis.results:  # A file that was open elsewhere may have held one up.
+        finish_replacement(folder / name)
 
 
 def read_analysis(folder: Path) -> AnalysisTables:
@@ -100,6 +102,8 @@ def _remove_results(folder: Path, methods: Iterable[str]) -> None:
     for inner in (folder / name for name in methods if not (folder / name).is_symlink()):
         with suppress(InputError, OSError):
             owned = owned_files(inner)
-            for path in [path for path in inner.iterdir() if path.name in owned]:
+            paths = [path for path in inner.iterdir() if path.name in owned]
+            # The manifest goes last, so that a file that cannot be deleted is still known as ours.
+            for path in sorted(paths, key=lambda path: path.name == MANIFEST):
                 path.unlink()
             inner.rmdir()

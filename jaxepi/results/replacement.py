@@ -2,15 +2,16 @@
 
 The new files are written to a hidden folder inside the old result, and one rename commits them.
 They then move into place in steps that can be repeated, so whoever opens the folder after a kill
-finishes the job. The folder itself stays, so it may be the working directory or a mount point.
-Its `run.json` leaves first and arrives last: where that file exists, the result is whole.
+finishes the job. The same holds if a file cannot be replaced, as on Windows while a spreadsheet has
+it open. The folder itself stays, so it may be the working directory or a mount point. Its
+`run.json` leaves first and arrives last: where that file exists, the result is whole.
 """
 
 import json
 import os
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -22,6 +23,10 @@ PROGRESS = ".jaxepi-progress"
 _STAGING = ".jaxepi-staging"
 _COMMITTED = ".jaxepi-committed"
 _RETIRED = ".jaxepi-retired"
+
+
+class UnfinishedSave(PermissionError):
+    """A result is safely on disk, but files of the one before it are in its way."""
 
 
 def owned_files(folder: Path) -> set[str]:
@@ -80,19 +85,40 @@ def _install(folder: Path) -> None:
         return
     _sync(folder)
     if (committed / MANIFEST).exists() and (folder / MANIFEST).exists():
-        (folder / MANIFEST).replace(retired)
+        _change([folder / MANIFEST], lambda path: path.replace(retired))
     if retired.exists():
         old = _listed(retired)
-        for path in [path for path in folder.iterdir() if path.name in old]:
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
-            else:
-                path.unlink()
+        _change([path for path in sorted(folder.iterdir()) if path.name in old], _delete)
         retired.unlink()
-    for path in sorted(committed.iterdir(), key=lambda path: path.name == MANIFEST):
-        path.replace(folder / path.name)
+    for new in sorted(committed.iterdir(), key=lambda path: path.name == MANIFEST):
+        _change([folder / new.name], lambda path: (committed / path.name).replace(path))
     (folder / PROGRESS).unlink(missing_ok=True)
     committed.rmdir()
+
+
+def _change(paths: list[Path], step: Callable[[Path], object]) -> None:
+    """Do `step` to each of a folder's files, and name all that refuse it."""
+    refusals: dict[Path, PermissionError] = {}
+    for path in paths:
+        try:
+            step(path)
+        except PermissionError as error:
+            refusals[path] = error
+    if refusals:
+        first = next(iter(refusals.values()))
+        raise UnfinishedSave(
+            f"Cannot replace {', '.join(map(str, refusals))} ({first.strerror or first}). Close "
+            "it if it is open in a spreadsheet or another program. The new result is kept in "
+            f"{paths[0].parent}, and the save is finished by the same command with --resume, or "
+            "by loading the folder in Python."
+        ) from first
+
+
+def _delete(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink()
 
 
 def _listed(manifest: Path) -> set[str]:

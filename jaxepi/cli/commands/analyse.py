@@ -92,7 +92,9 @@ def analyse(
         def fit_job(name: str, job: "Job") -> "Result":
             inner = replace(output, out=output.out / name)
             how = job.keywords | resources.keywords()
-            return fit_and_save(job.model, counts, inner, how, description=name, report=False)
+            return fit_and_save(
+                job.model, counts, inner, how, description=name, report=False, patient=True
+            )
 
         analysis = run_plan(plan, run, fit_job)
         complete_folder(analysis, output.out)
