@@ -1,5 +1,6 @@
 """Forecasts from a fitted model."""
 
+import contextlib
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,7 +27,7 @@ from jaxepi.inference.solution import Solution
 from jaxepi.numerics.filtering.ladder import fixed_states
 from jaxepi.numerics.programs import compiled
 from jaxepi.numerics.trees import unstack
-from jaxepi.results import Table
+from jaxepi.results import RegionSkipped, Table
 
 _PATHS = 3072
 
@@ -76,20 +77,23 @@ def mean_tables(solution: Solution, parts: Sequence[Series], horizon: int) -> li
     assert solution.curvature is not None
     model, root = solution.problems.model, solution.curvature.root
     own = zip(unstack(solution.problems.layout), parts, solution.point, root @ root.mT, strict=True)
-    calls = [
-        (model, layout, ahead(model, part, horizon), *rest, horizon) for layout, part, *rest in own
-    ]
-    return [
-        {
-            "date": part.future_dates(horizon),
+    calls = {}
+    for row, (layout, part, *rest) in enumerate(own):
+        # A formula that cannot be extended leaves the table empty, and the forecast says why.
+        with contextlib.suppress(RegionSkipped):
+            calls[row] = (model, layout, ahead(model, part, horizon), *rest, horizon)
+    tables = {
+        row: {
+            "date": parts[row].future_dates(horizon),
             "horizon": np.arange(1, horizon + 1),
             "estimate": mean,
             "lower": np.maximum(mean - Z_95 * error, 0),
             "upper": mean + Z_95 * error,
             "std_error": error,
         }
-        for part, (mean, error) in zip(parts, _mean.each(calls), strict=True)
-    ]
+        for row, (mean, error) in zip(calls, _mean.each(list(calls.values())), strict=True)
+    }
+    return [tables.get(row, {}) for row in range(len(parts))]
 
 
 def ahead(model: Any, series: Series, horizon: int) -> Prepared:

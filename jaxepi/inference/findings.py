@@ -14,6 +14,27 @@ COVARIATE_GAP = remark(
 TERM_NOT_FINITE = remark(
     "term_not_finite", "The term {term} is not a finite number in every period."
 )
+NEW_LEVEL = remark(
+    "no_forecast",
+    "The term {term} takes a new level at horizon {horizon}, and the fit knows nothing of that "
+    "level. Forecast less far, or use a column of phases, which keeps its last value.",
+)
+NEVER_SEEN = remark(
+    "no_forecast",
+    "The term {term} changes at horizon {horizon} as it never did in the data, so its effect is "
+    "unknown. Forecast less far, or leave the term out.",
+)
+PAST_CHANGES = remark(
+    "no_forecast",
+    "The term {term} depends on the whole series, so adding periods would change its fitted "
+    "values. Use scale(), or a fixed number in place of a figure such as t.max().",
+)
+FUTURE_NOT_FINITE = remark(
+    "no_forecast", "The term {term} is not a finite number at horizon {horizon}."
+)
+FUTURE_ERROR = remark(
+    "no_forecast", "The formula {formula!r} cannot be evaluated past the data: {error}"
+)
 NO_LIKELIHOOD = remark(
     "no_likelihood",
     "The likelihood is zero or undefined at every starting point. Check the series for counts "

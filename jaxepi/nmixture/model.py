@@ -155,11 +155,11 @@ class NMixture(AbstractLikelihoodModel):
         regimes = preparation.group_periods(reported, terms)
         return Data(reported, terms, regimes, states, imports, np.asarray(False))
 
-    def terms(self, series: Series, length: int) -> dict[str, regression.Terms]:
-        """Each formula on `length` periods from the start of `series`."""
+    def terms(self, series: Series, length: int, horizon: int = 0) -> dict[str, regression.Terms]:
+        """Each formula on `series` and a `horizon`, padded to `length` periods."""
         formulas = {name: getattr(self, name) for name in Params._fields}
         return {
-            name: regression.evaluate(name, formula, series, length)
+            name: regression.evaluate(name, formula, series, length, horizon)
             for name, formula in formulas.items()
             if formula != "1" and (name, formula) != ("importation", "0")
         }
@@ -333,7 +333,7 @@ class NMixture(AbstractLikelihoodModel):
     ) -> Forecast | Exception:
         stop, reported = len(region.part) + horizon, region.data.reported
         try:
-            rates = regression.rates(drawn, self.terms(region.part, stop), np)
+            rates = regression.rates(drawn, self.terms(region.part, stop, horizon), np)
             paths = forecasting.future_paths(
                 rates,
                 state["last_active"],

@@ -39,9 +39,10 @@ class Terms:
     undetermined: tuple[str, ...] = field(metadata={"static": True})
 
 
-def evaluate(name: str, formula: str, series: Series, length: int) -> Terms:
-    """The terms of the parameter `name` on `length` periods, which may run past the series."""
-    matrix, labels = design(formula, series, length - len(series))
+def evaluate(name: str, formula: str, series: Series, length: int, horizon: int = 0) -> Terms:
+    """The terms of the parameter `name` on the series and a `horizon`, padded to `length`."""
+    matrix, labels = design(formula, series, 0 if name == "initial_size" else horizon)
+    matrix = np.pad(matrix, ((0, length - len(matrix)), (0, 0)), "edge")
     # Rates drive the step into a period, and no step leads into the first.
     first, stop = {"initial_size": (0, 1), "detection": (0, len(series))}.get(
         name, (1, len(series))
