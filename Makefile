@@ -1,8 +1,9 @@
 PYTHON ?= python3
 PYTHONS ?= $(PYTHON)
 BIN := .venv/bin
+OLDEST ?= .venv-oldest
 
-.PHONY: install demo test test-long test-install lint bench
+.PHONY: install demo test test-long test-oldest test-install lint docs pictures bench
 
 install: .venv/.installed
 
@@ -17,6 +18,13 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@ .venv/.installed
 
+$(OLDEST)/.installed: pyproject.toml scripts/lower_bounds.py
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python scripts/lower_bounds.py > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --no-compile --constraint $(OLDEST)/pins.txt \
+		--editable ".[test]"
+	touch $@
+
 demo: .venv/.installed
 	$(BIN)/jaxepi analyse examples/data/flu_districts_2008.csv --out demo-result
 
@@ -26,6 +34,9 @@ test: .venv/.installed-test
 test-long: .venv/.installed-test
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal -m long
 
+test-oldest: $(OLDEST)/.installed
+	$(OLDEST)/bin/python -m pytest --numprocesses auto --dist loadfile -m "not long"
+
 test-install:
 	scripts/check_install.sh $(PYTHONS)
 
@@ -34,6 +45,12 @@ lint: .venv/.installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy jaxepi
 	$(BIN)/lint-imports
+
+docs: .venv/.installed-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
+
+pictures: .venv/.installed
+	$(BIN)/python scripts/draw_tutorial.py
 
 bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks
