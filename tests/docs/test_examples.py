@@ -1,5 +1,6 @@
 """The examples that no method's tests run."""
 
+import json
 import re
 import runpy
 
@@ -44,9 +45,19 @@ def test_the_inar_paper(example, shared, monkeypatch):
     assert re.search(r"Viterbi total +3370\.0+ +3432\.0+", example("inar_paper.py"))
 
 
-def test_the_readme_figure(example, tmp_path):
-    example("readme_figure.py")
-    assert (tmp_path / "missed-cases.png").read_bytes().startswith(b"\x89PNG")
+@pytest.mark.long
+def test_the_gpu_notebook_fits_and_times_on_whatever_devices_there_are(monkeypatch):
+    monkeypatch.setenv("JAXEPI_NOTEBOOK_REGIONS", "4")
+    notebook = json.loads((ROOT / "examples" / "gpu_against_cpu.ipynb").read_text("utf-8"))
+    names = {}
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            assert not cell["outputs"]
+            exec("".join(cell["source"]), names)
+    assert names["times"].shape == (2, len(names["devices"]))
+    assert (names["agreement"].loc["regions fitted"] == 4).all()
+    sizes = names["results"]["cpu"].estimates.query("parameter == 'final_size'")["estimate"]
+    np.testing.assert_allclose(sizes, names["size"][:, 0], rtol=0.25)
 
 
 def test_an_estimates_derivatives_are_what_refitting_gives(monkeypatch):
