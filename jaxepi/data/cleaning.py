@@ -12,6 +12,7 @@ Values = Float[np.ndarray, " period"]
 Positions = Int[np.ndarray, " found"]
 
 _REACH = 7
+_WINDOW = np.arange(2 * _REACH + 1)
 _SPIKE_RATIO = 8
 _JUMP_RATIO = 3
 _SMALL_COUNT = 3
@@ -63,7 +64,7 @@ class Cleaned:
     spikes: list[tuple[int, float, float]] = field(default_factory=list)
 
     def total_before(self, position: int) -> float:
-        return max(self.opening + float(self.added[:position].sum()), 0.0)
+        return max(self.opening + (float(self.added[:position].sum()) if position else 0), 0.0)
 
 
 def clean(
@@ -191,7 +192,11 @@ def _treat_gaps(
 def find_spikes(counts: Values) -> list[tuple[int, float, float]]:
     seen = (counts >= 0).nonzero()[0]
     values = counts[seen]
+    if values.max(initial=0) <= _SPIKE_RATIO * _SMALL_COUNT:
+        return []
     found, usual = _spikes(values, np.array([0, len(values)]))
+    if not found.size:
+        return []
     return list(zip(seen[found], values[found], usual, strict=True))
 
 
@@ -212,7 +217,7 @@ def _spikes(values: Values, edges: Positions) -> tuple[Positions, Values]:
     series = edges.searchsorted(suspects, "right")
     first, stop = edges[series - 1], edges[series]
     width = np.minimum(stop - first, 2 * _REACH + 1)
-    cells = np.clip(suspects - _REACH, first, stop - width)[:, None] + np.arange(2 * _REACH + 1)
+    cells = np.minimum(np.maximum(suspects - _REACH, first), stop - width)[:, None] + _WINDOW
     windows = np.where(cells < stop[:, None], values.take(cells, mode="clip"), -np.inf)
     windows.sort(axis=1)
     found = values[suspects] > _SPIKE_RATIO * (windows[:, -3] + _SMALL_COUNT)

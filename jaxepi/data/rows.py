@@ -45,15 +45,17 @@ class Rows:
         return next(iter(self.counts.values())) if self.is_tally else np.ones(len(self))
 
     def take(self, rows: np.ndarray) -> "Rows":
+        """These rows, by mask or position."""
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.intp, copy=False)
         return replace(
             self,
-            region=self.region[rows],
-            day=self.day[rows],
-            number=self.number[rows],
-            report=self.report[rows] if self.has_reports else self.report,
-            counts={name: values[rows] for name, values in self.counts.items()},
-            spans={name: values[rows] for name, values in self.spans.items()},
-            covariates={name: values[rows] for name, values in self.covariates.items()},
+            region=self.region.take(rows),
+            day=self.day.take(rows),
+            number=self.number.take(rows),
+            report=self.report.take(rows) if self.has_reports else self.report,
+            counts={name: values.take(rows) for name, values in self.counts.items()},
+            spans={name: values.take(rows) for name, values in self.spans.items()},
+            covariates={name: values.take(rows) for name, values in self.covariates.items()},
         )
 
     def region_starts(self) -> Int[np.ndarray, " region"]:

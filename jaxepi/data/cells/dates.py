@@ -20,6 +20,7 @@ from jaxepi.data.vocabulary import role_of, says_mmwr
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30).toordinal() - _EPOCH
 _SPREADSHEET_DAYS = range(20_000, 60_000)  # 1954 to 2064
+_YEARLESS = {"yearless", "yearless_unordered", "season_week", "season_month"}
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _YEAR_MONTH_DAY = {order: operator.itemgetter(*map(order.index, "ymd")) for order in _ORDERS}
 
@@ -42,7 +43,7 @@ class Calendar:
     def day(self, form: Form) -> int | None:
         """None if there is no such date. A week or a month is its first day."""
         kind, numbers = (self.part if form.kind == "part" else form.kind), form.numbers
-        if kind.startswith(("yearless", "season")):
+        if kind in _YEARLESS:
             return None
         if not self.dated:
             return numbers[0] if kind == "number" else None
@@ -56,7 +57,8 @@ class Calendar:
         try:
             if kind == "week":
                 return _first_day_of_week(numbers[0], numbers[1], self.week_system)
-            return datetime.date(*(*numbers, 1)[:3]).toordinal() - _EPOCH
+            day = numbers[2] if len(numbers) > 2 else 1
+            return datetime.date(numbers[0], numbers[1], day).toordinal() - _EPOCH
         except ValueError:
             return None
 
@@ -125,7 +127,7 @@ def read_dates(
         system = {"iso": "ISO weeks, from Monday", "mmwr": "MMWR weeks, from Sunday"}
         message = f"Read {quoted(column.name)} as {system[calendar.week_system]} (--week-system)."
         notes.append(Repair("dates", message))
-    return np.array(days, np.int64)[column.codes], calendar
+    return np.array(days, np.int64).take(column.codes), calendar
 
 
 def certain_order(forms: list[Form]) -> str | None:

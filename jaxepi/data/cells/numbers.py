@@ -80,7 +80,7 @@ class NumberReader:
                 f"{self._table.place(column.first_row(withheld), column)}."
             )
             self._notes.append(Repair("withheld", message))
-        return np.where(withheld, WITHHELD, numbers + 0.0)[column.codes]
+        return np.where(withheld, WITHHELD, numbers + 0.0).take(column.codes)
 
     def measurements(
         self, column: Column, is_whole: bool = False
@@ -109,7 +109,7 @@ class NumberReader:
             return None
         if np.isnan(numbers).all() and withheld.any():
             return None
-        return numbers[column.codes]
+        return numbers.take(column.codes)
 
     def _parse(self, column: Column, is_count: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each value: its number or NaN, whether it is blank, and whether it is withheld."""

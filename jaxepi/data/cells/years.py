@@ -28,10 +28,9 @@ def with_years(
         return _in_seasons(column, forms, region, notes)
     if kinds == {"week"}:
         _refuse_seasons_called_years(table, column, forms, region)
-    lacking = np.array([form.kind.startswith(("yearless", "season")) for form in forms])
-    if not lacking.any():
+    if not (lacking := {kind for kind in kinds if kind.startswith(("yearless", "season"))}):
         return forms
-    position = column.first_row(lacking)
+    position = column.first_row(np.array([form.kind in lacking for form in forms]))
     problem = f"In {table.place(position, column)}, {quoted(column.cell(position))} has no year"
     if not all(kind.startswith("yearless") for kind in kinds):
         raise InputError(f"{problem}, unlike other dates. Write them all one way.")

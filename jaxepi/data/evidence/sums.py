@@ -67,11 +67,13 @@ def _new_counts(totals: np.ndarray, starts: np.ndarray) -> np.ndarray:
 def _runs(skipped: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The position after each run of `skipped` inside a region, and its length with that one."""
     cells = np.flatnonzero(skipped)
-    opens = np.isin(cells, starts)
+    is_edge = np.zeros(len(skipped) + 1, bool)
+    is_edge[starts] = is_edge[-1] = True
+    opens = is_edge[cells]
     first = np.flatnonzero((np.diff(cells, prepend=-2) > 1) | opens)
     lengths = np.diff(first, append=len(cells))
     ends = cells[first] + lengths
-    inside = ~opens[first] & ~np.isin(ends, starts) & (ends < len(skipped))
+    inside = ~opens[first] & ~is_edge[ends]
     return ends[inside], lengths[inside] + 1
 
 

@@ -58,7 +58,7 @@ def total_regions(rows: Rows, wanted: list[str], notes: list[Repair]) -> set[str
     regions = _Regions(rows)
     found = regions.totals_among(np.flatnonzero(regions.present), notes)
     families: dict[str, list[int]] = {}
-    if any(REGION_JOINER in name for name in rows.names):
+    if REGION_JOINER in "\n".join(rows.names):
         for index in np.flatnonzero(regions.present).tolist():
             if index not in found:
                 families.setdefault(rows.names[index].split(REGION_JOINER)[0], []).append(index)

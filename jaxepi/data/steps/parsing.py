@@ -75,8 +75,9 @@ def _spans(table: Table, stream: str, values: np.ndarray) -> np.ndarray:
 
 def _as_text(table: Table, values: list[str]) -> list[str]:
     """One spelling for each accent, and no apostrophe that only guarded against a formula."""
-    values = [unicodedata.normalize("NFC", value) for value in values]
-    if table.from_file and any(value.startswith("'") for value in values):
+    if not (text := "".join(values)).isascii():
+        values = [unicodedata.normalize("NFC", value) for value in values]
+    if table.from_file and "'" in text and any(value.startswith("'") for value in values):
         return unescape_text(pd.Series(values, dtype="str")).tolist()
     return values
 
@@ -96,7 +97,9 @@ def _regions(table: Table, headers: list[str], notes: list[Repair]) -> tuple[lis
         codes = pd.factorize(codes.astype(np.int64) * len(column.values) + column.codes)[0]
     first_rows = _first_rows(codes)
     parts = [_as_text(table, c.values.take(c.codes[first_rows]).to_pylist()) for c in columns]
-    labels = [REGION_JOINER.join(filter(None, row)) for row in zip(*parts, strict=True)]
+    labels = parts[0]
+    if len(parts) > 1:
+        labels = [REGION_JOINER.join(filter(None, row)) for row in zip(*parts, strict=True)]
     if "" in labels:
         hint = "" if table.from_file else " (pandas reads the code NA as blank: keep_default_na.)"
         raise Question(
@@ -110,7 +113,7 @@ def _regions(table: Table, headers: list[str], notes: list[Repair]) -> tuple[lis
     _note_similar(names.tolist(), notes)
     positions = np.zeros(codes.max() + 1, np.int32)
     positions[codes[first_rows]] = same_name
-    return names.tolist(), positions[codes]
+    return names.tolist(), positions.take(codes)
 
 
 def _first_rows(codes: np.ndarray) -> np.ndarray:

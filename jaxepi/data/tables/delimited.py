@@ -36,7 +36,7 @@ def read_delimited(data: bytes, options: ReadOptions, notes: list[Repair]) -> Ta
         data = data.replace(b"\r\r\n", b"\n")
     head = data[:_HEAD_BYTES].decode(errors="ignore")
     delimiter = _delimiter(head, options.delimiter)
-    if delimiter in ",;" and f'{delimiter} "' in head:
+    if delimiter in ",;" and '"' in head and f'{delimiter} "' in head:
         data = _without_spaces_before_quotes(data, delimiter)
         head = data[:_HEAD_BYTES].decode(errors="ignore")
     top, ends = _first_rows(head, delimiter, max(ROWS_SEARCHED, (options.header_row or 0) + 1))
@@ -74,13 +74,15 @@ def _delimiter(head: str, given: str | None) -> str:
     ):
         return "\t"  # One column of dates, which may hold spaces and commas.
 
-    def agreement(delimiter: str) -> float:
+    def agreement(delimiter: str) -> int:
         rows = _first_rows(head, delimiter, ROWS_SEARCHED)[0] if delimiter in head else []
         widths = Counter(len(row) for row in rows if len(row) > 1)
-        agreeing = max(widths.values(), default=0) + widths.total()
-        return agreeing / 4 if delimiter == " " else agreeing
+        return max(widths.values(), default=0) + widths.total()
 
-    return max(_DELIMITERS, key=agreement)
+    scores = {mark: agreement(mark) for mark in _DELIMITERS if mark != " "}
+    best = max(scores, key=scores.__getitem__)
+    # Spaces are common inside cells, so they must agree four times as well.
+    return " " if 2 * ROWS_SEARCHED > 4 * scores[best] < agreement(" ") else best
 
 
 def _without_spaces_before_quotes(data: bytes, delimiter: str) -> bytes:

@@ -75,8 +75,9 @@ def _unpack(data: bytes) -> tuple[bytes, bool]:
         size = sum(member.file_size for member in archive.infolist())
         limits.check_limit("bytes unpacked", size, limits.MAX_UNPACKED_BYTES, "Split it.")
         if _WORKBOOK_PARTS & set(archive.namelist()):
-            check_extent(archive)
-            return with_errors_as_text(archive, data), True
+            members = {name: archive.read(name) for name in archive.namelist()}
+            check_extent(members)
+            return with_errors_as_text(members, data), True
         names = [n for n in archive.namelist() if not n.startswith("__MACOSX") and n[-1:] != "/"]
         if len(names) != 1:
             raise InputError(f"The archive holds {named(names)}. Unpack the one to read.")

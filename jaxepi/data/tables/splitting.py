@@ -3,6 +3,7 @@
 import csv
 import os
 import re
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -42,13 +43,15 @@ def split_cells(data: bytes, start: int, delimiter: str, header: list[str], row:
         differ = (len(cells.chunk(0).dictionary) == len(sample) for cells in sample.columns)
         types = [pa.string() if all_differ else _ENCODED for all_differ in differ]
     with ThreadPoolExecutor(min(len(pieces), os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        # Handing one piece's columns to a thread takes longer than the work.
+        each: Callable[..., Iterator] = pool.map if len(pieces) > 1 else map
         tables, ragged, last_row = [], {}, row
-        for table, set_aside in pool.map(lambda p: _parse(p, delimiter, types), pieces):
+        for table, set_aside in each(lambda p: _parse(p, delimiter, types), pieces):
             tables.append(table)
             ragged.update({last_row + number: text for number, text in set_aside.items()})
             last_row += len(table) + len(set_aside)
         table, overlong, short = _restore(pa.concat_tables(tables), ragged, delimiter, row)
-        columns = list(pool.map(Column.from_text, header, table.columns))
+        columns = list(each(Column.from_text, header, table.columns))
     rows = np.arange(row + 1, last_row + 1, dtype=np.int32)
     for column in columns if has_quotes else ():
         # A stray quote makes one cell of all the rows up to the next quote.

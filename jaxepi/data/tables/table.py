@@ -59,7 +59,7 @@ class Column:
         return replace(
             self,
             values=self.values.filter(pa.array(used)),
-            codes=(np.cumsum(used, dtype=np.int32) - 1)[codes],
+            codes=(np.cumsum(used, dtype=np.int32) - 1).take(codes),
             native=None if self.native is None else self.native[used],
         )
 

@@ -21,30 +21,31 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c (?:[^<>]*? )?r=["\']([A-Za-z]+)(\d{1,12
 _XLSX_ERROR = re.compile(rb'(<(?:\w+:)?c (?:[^<>]*? )?t=)["\']e["\']')
 _ODS_ERROR = re.compile(rb'(office:string-value=")("[^<>]*value-type="error")')
 _LEAST_DATA_ROWS = 3
+_BLOCK_BYTES = 2**16
 
 Rows = list[list[Any]]
 
 
-def check_extent(archive: zipfile.ZipFile) -> None:
+def check_extent(members: dict[str, bytes]) -> None:
     """Refuse a sheet with a far-off cell, since the whole rectangle would be allocated."""
-    for name in archive.namelist():
-        content = archive.read(name)
+    for content in members.values():
         if b"sheetData" not in content:
             continue
-        last_row, last_letters = 0, b""
-        for cell in _FILLED_CELL.finditer(content):
-            last_row = max(last_row, int(cell[2]))
-            if (len(cell[1]), cell[1]) > (len(last_letters), last_letters):
-                last_letters = cell[1]
+        last_row, last_letters, stop = 0, b"", 0
+        while stop < len(content):
+            start, stop = stop, content.find(b"<", stop + _BLOCK_BYTES) % (len(content) + 1)
+            if cells := _FILLED_CELL.findall(content, start, stop):
+                columns, rows = map(set, zip(*cells, strict=True))
+                last_row = max(last_row, *map(int, rows))
+                last_letters = max(last_letters, *columns, key=lambda one: (len(one), one))
         letters = last_letters[:8].upper()
         width = sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
         remedy = f"A sheet reaches column {letters.decode()} and row {last_row}: clear stray cells."
         limits.check_limit("spreadsheet cells", width * last_row, limits.MAX_SHEET_CELLS, remedy)
 
 
-def with_errors_as_text(archive: zipfile.ZipFile, data: bytes) -> bytes:
+def with_errors_as_text(members: dict[str, bytes], data: bytes) -> bytes:
     """Calamine returns an error cell such as #N/A as a blank, and a blank can mean zero."""
-    members = {name: archive.read(name) for name in archive.namelist()}
     marked = {
         name: _ODS_ERROR.sub(rb"\1#N/A\2", _XLSX_ERROR.sub(rb'\1"str"', content))
         for name, content in members.items()
