@@ -18,8 +18,8 @@ NO_TRACK_RECORD = concern(
 )
 WORSE_THAN_BASELINE = concern(
     "worse_than_baseline",
-    "On this region's past, the forecast has done worse than repeating the last count: its score "
-    "is {ratio:.2f} times as large, over {forecasts} forecasts.",
+    "On this region's past, the forecast has done worse than repeating the last count: {how}, "
+    "over {forecasts} forecasts.",
 )
 TOO_NARROW = concern(
     "too_narrow",

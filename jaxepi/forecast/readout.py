@@ -25,8 +25,11 @@ def targets(
     if stream == STOCK:
         return found
     so_far = series.earlier_totals.get(stream, 0.0) + np.round(np.nansum(observed.counts))
-    # Periods that were too incomplete to use are part of the total, and gaps are not.
+    # Periods that were too incomplete to use are part of the total, and gaps are not,
+    # unless the source sums over its gaps.
     reported = series.counts[stream][len(series) - projection.silent :, None]
+    if stream in series.spans:
+        reported = np.nan_to_num(reported)
     start = so_far + np.nansum(np.maximum(projection.paths[: projection.silent], reported), axis=0)
     totals = start + np.minimum(projection.future.cumsum(axis=0), observed.population)
     if so_far <= observed.population:
@@ -67,8 +70,9 @@ def estimates(
     found["chance_of_rise"] = Estimate(odds["rise"][-1])
     if "passed_threshold" in odds:
         found["chance_of_threshold"] = Estimate(odds["passed_threshold"][-1])
-    if projection.record.forecasts:
+    if np.isfinite(projection.record.relative_wis):
         found["relative_wis"] = Estimate(projection.record.relative_wis)
+    if projection.record.forecasts:
         found["coverage_95"] = Estimate(projection.record.coverage(0.95))
     return found
 

@@ -34,9 +34,13 @@ class TrackRecord(NamedTuple):
 
     @property
     def relative_wis(self) -> float:
-        """Below 1 beats the baseline. It is NaN if there is nothing to compare."""
+        """Below 1 beats the baseline. It is NaN if the baseline has made no error."""
         own, baseline = float(np.nansum(self.wis)), float(np.nansum(self.baseline_wis))
-        return own / baseline if baseline else np.inf if own else np.nan
+        return own / baseline if baseline else np.nan
+
+    @property
+    def is_worse_than_baseline(self) -> bool:
+        return bool(np.nansum(self.wis) > np.nansum(self.baseline_wis))
 
     def coverage(self, probability: float) -> float:
         held = covers(self.quantiles, self.observed, probability)[np.isfinite(self.wis)]

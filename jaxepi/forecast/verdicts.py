@@ -30,8 +30,14 @@ def judge(
         yield findings.NO_EVENTS(stream=stream)
     elif record.forecasts < _FEWEST_FORECASTS:
         yield findings.NO_TRACK_RECORD()
-    elif record.relative_wis > 1:
-        yield findings.WORSE_THAN_BASELINE(ratio=record.relative_wis, forecasts=record.forecasts)
+    elif record.is_worse_than_baseline:
+        ratio = record.relative_wis
+        how = (
+            "that was never wrong"
+            if np.isnan(ratio)
+            else f"its score is {ratio:.2f} times as large"
+        )
+        yield findings.WORSE_THAN_BASELINE(how=how, forecasts=record.forecasts)
     coverage = record.coverage(0.95)
     if record.forecasts >= _FEWEST_FOR_COVERAGE and coverage < _LEAST_COVERAGE:
         yield findings.TOO_NARROW(coverage=coverage, forecasts=record.forecasts)

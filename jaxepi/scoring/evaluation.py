@@ -104,7 +104,7 @@ def _comparisons(trial: Trial, final: Series) -> Iterator[_Comparison]:
         stream, length = summed_stream(target)
         at_last = np.full(len(known), np.nan)
         _, here, there = np.intersect1d(known.dates, final.dates, return_indices=True)
-        at_last[here] = final.counts[stream][there]
+        at_last[here] = observed_target(final, stream)[there]
         observed, standing = (
             running_sums(counts, length)[-len(quantiles) :]
             for counts in (at_last, known.counts[stream])

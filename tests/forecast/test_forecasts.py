@@ -1,6 +1,7 @@
 """Whole forecasts, against simulated truths and the ways in which real series go wrong."""
 
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -260,3 +261,14 @@ def test_the_command_forecasts_any_stream_and_draws_its_record(cli, tmp_path, ca
     assert "The forecast of admissions in the week of 2019-11-02" in page
     scored = cli("backtest", "forecast", "flu.csv", "--origins", 2)
     assert scored.status == 0 and "log ratio" in scored.stdout
+
+
+def test_reports_twice_a_week_keep_their_rate_and_a_faultless_baseline_has_no_ratio():
+    counts = jaxepi.read(Path(__file__).parents[1] / "data" / "inputs" / "twice_weekly.csv")
+    result = jaxepi.fit(jaxepi.Forecast(), counts)
+    assert quantiles(result, "all", "cases_7_days").loc[7, 0.5] == pytest.approx(70, rel=0.1)
+    assert "that was never wrong" in result.regions["message"].item()
+    assert np.isfinite(result.estimates["estimate"]).all()
+    # The next report also holds the two days since the last one.
+    waiting = jaxepi.fit(jaxepi.Forecast(), jaxepi.Counts([counts["all"].window(0, -1)]))
+    assert quantiles(waiting, "all", "cumulative_cases").loc[1, 0.5] == pytest.approx(670, abs=6)

@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 import scoringrules
 
 import jaxepi
 from jaxepi.results import QUANTILE_LEVELS
 from jaxepi.scoring import covers, flat_baseline, weighted_interval_score
+from jaxepi.scoring.baseline import observed_target
 
 LEVELS = np.array(QUANTILE_LEVELS)
 
@@ -77,3 +81,26 @@ def test_the_log_score_is_a_relative_error_and_weekly_targets_are_sums():
     np.testing.assert_allclose(scores, np.log(2))
     series = jaxepi.Counts.from_arrays({"a": {"cases": np.arange(20)}}, "2020-03-01")["a"]
     assert jaxepi.scoring.flat_baseline(series, 1, "cases_7_days")[0, 11] == sum(range(13, 20))
+
+
+def test_a_report_of_several_days_is_scored_only_within_sums_that_hold_it():
+    days = np.arange(42)
+    frame = pd.DataFrame({"date": pd.date_range("2021-03-01", periods=42), "cases": np.nan})
+    frame.loc[days % 7 == 0, "cases"], frame.loc[days % 7 == 3, "cases"] = 40, 30
+    series = jaxepi.read(frame.dropna())["all"]
+    reported = np.isfinite(series.cases)
+    assert np.isnan(observed_target(series, "cases")).all()
+    weeks = observed_target(series, "cases_7_days")
+    np.testing.assert_array_equal(weeks[6:], np.where(reported, 70, np.nan)[6:])
+    np.testing.assert_array_equal(flat_baseline(series, 3), 10)
+    np.testing.assert_array_equal(flat_baseline(series, 3, "cases_7_days"), 70)
+    # An origin between two reports: the next one also holds the days before the origin.
+    known, totals = series.window(0, -1), observed_target(series, "cumulative_cases")
+    np.testing.assert_array_equal(flat_baseline(known, 1, "cumulative_cases"), totals[-1])
+    known = np.append(np.ones(10), [np.nan, 2, 1, 1, 1, 1, 1, 1, 1, 1])
+    series = replace(
+        jaxepi.Counts.from_arrays({"a": {"cases": known}})["a"],
+        spans={"cases": np.where(known == 2, 2, 1)},
+    )
+    unknown = np.isnan(observed_target(series, "cases_7_days"))
+    assert np.flatnonzero(unknown).tolist() == [0, 1, 2, 3, 4, 5, 10, 17]
