@@ -15,6 +15,8 @@ from jaxepi.inference.profile import ByLane, Path, Sides, walk
 from jaxepi.numerics.trees import rows_of, with_rows
 
 _RIVAL_MARGIN = 0.05
+_ROOM_GAINED = 0.6
+"""A widened bound is at least twice as high, which lets a log or logit go about this far."""
 _LIMIT_TOLERANCE = 0.02
 """The log-likelihood that a bound may cut off at an interval's limit, where it is 1.92 down."""
 
@@ -121,7 +123,7 @@ def _clear_of_bound(sides: Sides, found: Search, profile: Profile) -> Profile:
         rows, own, near = rows_of((rows, own, near), own.problems.may_widen)
         if rows.size:
             own = own._replace(problems=own.problems.widened())
-            limit, path = walk(own, near.path)
+            limit, path = walk(own, near.path, _ROOM_GAINED)
             profile = with_rows(profile, rows, near._replace(limit=limit, path=path))
             rows, own = rows_of((rows, own), np.isfinite(limit))
     return profile

@@ -37,12 +37,16 @@ def maximise(
 ) -> Solution:
     """Finish the search, with profile intervals for headlines and quantities near a limit."""
     peak = _explore(found, compare)
+    hopeful = np.ones(len(found.problems), bool)
     for _ in range(_RESTARTS):
         rises, points = _lowest_visited(peak)
-        if not (rows := np.flatnonzero(rises <= -_BETTER)).size:
+        if not (rows := np.flatnonzero(hopeful & (rises <= -_BETTER))).size:
             break
         better = resume(rows_of(peak.found, rows), points[rows], options.optimiser)
-        peak = with_rows(peak, rows, _explore(better, compare))
+        # A point from a wider bound may have nothing better to offer at this one.
+        hopeful[rows] = gained = better.best.loss < peak.found.best.loss[rows] - _BETTER / 2
+        if gained.any():
+            peak = with_rows(peak, rows[gained], _explore(rows_of(better, gained), compare))
 
     (found, curvature, comparison, profiles), best = peak, peak.found.best
     log_likelihood = found.problems.anchors.cost(best.profiled) - best.loss - curvature.log_penalty

@@ -22,6 +22,9 @@ _PATH_ROOM = 32
 _RETRIES = 4
 _FEWEST_SPARE = 4
 _CLOSE_ENOUGH = 0.03
+_SHORTEST_STRIDE, _STRIDE_GROWTH = 0.5, 1.5
+_FAR_PAST = 1.0
+"""A point this far past the cut-off, in root deviance, is no place to start from."""
 _REACH = 6.0
 """How far to look: to 0.0025 or 0.9975 for a share, and a factor of 400 for a positive value."""
 
@@ -93,28 +96,35 @@ def small_sample_cutoff(observations: Any, parameters: Any) -> Any:
     return np.sqrt(observations * np.log1p(stdtrit(spare, 0.975) ** 2 / spare))
 
 
-def walk(sides: Sides, earlier: Path | None = None) -> tuple[ByLane, Path]:
+def walk(
+    sides: Sides, earlier: Path | None = None, longest_first: float = np.inf
+) -> tuple[ByLane, Path]:
     """Each lane's limit, infinite if the profile never closes, and the way there.
 
     `earlier` is the path at a smaller bound, or a rival mode. The walk takes up from its end.
-    Within it, values are times their direction, so that every lane walks upward.
+    A point far past the limit is slow to fit and can lie in another mode, so strides start at the
+    length that the curvature suggests, or `longest_first` units, and grow while they end inside.
+    Within the walk, values are times their direction, so that every lane walks upward.
     """
     problems, best, _, quantity, direction, cutoff = sides
     lanes = np.arange(len(problems))
     centre, unit, end, target, stiffness, basis = _plan(sides)
+    stride = np.maximum(np.minimum(target - centre, 1.5 * unit), _SHORTEST_STRIDE * unit)
     if earlier is not None:
+        stride = np.minimum(stride, longest_first * unit)
         target = direction * earlier.value[lanes, np.isfinite(earlier.value).sum(axis=1) - 1]
     path = Path.starting_at(direction * centre, 0.0, best.point)
     inside, outside = np.column_stack([centre, 0 * centre]), np.full((len(lanes), 2), np.nan)
     limit, walking = np.full(len(lanes), np.nan), end > centre
     safe = best.loss + (cutoff - 3 * _CLOSE_ENOUGH) ** 2 / 2
+    usable = cutoff[:, None] + _FAR_PAST
     for step in range(1, _MAX_FITS + 1):
         if not (rows := np.flatnonzero(walking)).size:
             break
         aim = (direction * target)[rows]
-        distance, start = rows_of(path, rows).nearest(aim)
+        distance, start = rows_of(path.only(path.root < usable), rows).nearest(aim)
         if earlier is not None:
-            other, there = rows_of(earlier, rows).nearest(aim)
+            other, there = rows_of(earlier.only(earlier.root < usable), rows).nearest(aim)
             start = np.where((other <= distance)[:, None], there, start)
         own = problems[rows]
         pulled = own.anchored(own.anchors.plus(quantity[rows], aim, stiffness[rows]))
@@ -133,7 +143,10 @@ def walk(sides: Sides, earlier: Path | None = None) -> tuple[ByLane, Path]:
         for bracket, chosen in ((outside, walking & past), (inside, walking & ~past)):
             bracket[chosen] = np.column_stack([here, root])[chosen]
         walking &= ~close & (past | (target < end))
-        wanted = here + np.minimum(advance, np.maximum(1.5 * unit, np.abs(here - centre) / 2))
+        if earlier is None or step > 1:
+            longest = np.maximum(1.5 * unit, np.abs(here - centre) / 2)
+            stride = np.where(past, stride, np.minimum(_STRIDE_GROWTH * stride, longest))
+        wanted = here + np.minimum(advance, stride)
         share = (wanted - inside[:, 0]) / (outside[:, 0] - inside[:, 0] + 1e-300)
         wanted = np.where((share <= 0) | (share >= 1), _crossing(inside, outside, cutoff), wanted)
         target = np.minimum(wanted + np.clip(cutoff * steepness / stiffness, 0, unit), end)
@@ -169,14 +182,15 @@ def _settle(
     A run that stops early overstates the rise, and would end the interval too soon. So unless
     its loss is already below `safe`, it goes on along the curvature where it stopped.
     """
-    found = optimise(problems, starts, basis, 80, 2e-4)
+    found = optimise(problems, starts, basis, 80, 2e-4, threshold=safe)
     for _ in range(_RETRIES):
         rows = np.flatnonzero(~found.converged & (safe < found.loss) & (found.loss < np.inf))
         if not rows.size:
             break
         own, points = problems.falling_back(found.log_space)[rows], found.point[rows]
         basis[rows] = basis_at(own, points)
-        found = with_rows(found, rows, optimise(own, points, basis[rows], 80, 2e-4))
+        further = optimise(own, points, basis[rows], 80, 2e-4, threshold=safe[rows])
+        found = with_rows(found, rows, further)
     return found, basis
 
 

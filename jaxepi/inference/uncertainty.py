@@ -45,11 +45,15 @@ def approximate_draws(
     # If the draws furthest out all pass, the approximation is sound and the rest need no test.
     probes = regions[:, None], np.argsort(np.abs(noise).max(axis=2), axis=1)[:, -_PROBES:]
     passed = losses_at(problems, (centres + offsets)[probes]) < ceiling[:, None]
-    region, draw = np.nonzero(np.repeat(~passed.all(axis=1, keepdims=True), count, axis=1))
+    untested = np.repeat(~passed.all(axis=1, keepdims=True), count, axis=1)
+    rejected = np.zeros_like(untested)
+    untested[probes], rejected[probes] = False, ~passed
     for attempt in range(_SHRINKS):
+        region, draw = np.nonzero(untested)
         losses = evaluate(problems[region], (centres + offsets)[region, draw]).loss
-        region, draw = rows_of((region, draw), ~(losses < ceiling[region]))
-        offsets[region, draw] *= 0.4 if attempt < _SHRINKS - 1 else 0.0
+        rejected[region, draw] = ~(losses < ceiling[region])
+        offsets[rejected] *= 0.4 if attempt < _SHRINKS - 1 else 0.0
+        untested, rejected = rejected, np.zeros_like(rejected)
     return centres + offsets
 
 
