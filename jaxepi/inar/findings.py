@@ -27,6 +27,10 @@ BETTER_PAST_BOUND = concern(
     "The bound on hidden counts ({bound:,}) binds: at {wider:,} the log-likelihood is {gain:.1f} "
     "higher and ascertainment is {share:.2f}. The default model chooses the bound itself.",
 )
+ARRIVALS_WITHHELD = remark(
+    "arrivals_withheld",
+    "With carry_over or dispersion on a limit, the intervals of the arrivals' curve are withheld.",
+)
 TERMS_SELECTED = remark("terms_selected", "AIC prefers the model with {name}.")
 POISSON_ARRIVALS = remark(
     "poisson_arrivals",

@@ -19,7 +19,9 @@ from jaxepi.inar.arrivals import (
     spline_penalty,
     spline_terms,
 )
+from jaxepi.inar.checking import process_at, with_fit_check
 from jaxepi.inar.fixed_bound import judge_fixed_bound
+from jaxepi.inar.intervals import spanning_the_ridge, withholding_arrivals
 from jaxepi.inar.prepared import Predictor, Prepared, reporting_design
 from jaxepi.inar.process import Params, as_chain, expected_counts, reported_share
 from jaxepi.inar.starts import starting_values
@@ -37,7 +39,8 @@ from jaxepi.inference.likelihood_model import Region
 from jaxepi.inference.model import Forecast, State
 from jaxepi.inference.modes import Search
 from jaxepi.inference.options import check_whole
-from jaxepi.inference.problems import Problems
+from jaxepi.inference.problems import Problems, quantities_at
+from jaxepi.inference.profile import PATH_ROOM
 from jaxepi.inference.solution import Comparison, Solution
 from jaxepi.inference.verdicts import judge_scale
 from jaxepi.numerics import filtering
@@ -296,6 +299,9 @@ class HiddenINAR(AbstractLikelihoodModel):
         if self.select_terms:
             found = rivals.with_preferred_terms(found, ranked, options.optimiser)
         solution = super().solve(found, evidence, options)
+        if "ascertainment" in solution.profiles and not self.published:
+            cutoff = rivals.cutoff_for(solution.problems, solution.rivals)
+            solution = withholding_arrivals(spanning_the_ridge(solution, cutoff))
         solution = rivals.judge(solution, ranked or solution.rivals, self.select_terms)
         if self.published or self.max_count is not None:
             solution = judge_fixed_bound(solution)
@@ -336,11 +342,15 @@ class HiddenINAR(AbstractLikelihoodModel):
                 solution, [one.part for one in regions], options.horizon
             )
             solution = solution.adding(tables={"mean_forecast": tables})
+        if not self.published:
+            solution = with_fit_check(solution, regions, options.seed)
         return judge_scale(solution)
 
     def warm_up(self, problems: Problems, point: np.ndarray) -> None:
         super().warm_up(problems, point)
         reconstruction.warm_up(problems, point)
+        problems.map(process_at, (point,))
+        quantities_at(problems, np.repeat(point[:, None], 2 * PATH_ROOM, axis=1))
 
     def forecast_cohort(
         self, regions: Sequence[Series], states: Sequence[State], horizon: int, seed: int

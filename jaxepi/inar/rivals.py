@@ -12,7 +12,7 @@ from jaxepi.inference.curvature import Curvature
 from jaxepi.inference.modes import Search, multi_start, search, starting_points
 from jaxepi.inference.optimiser import Optima, Points, optimise
 from jaxepi.inference.problems import Problems, with_other_data
-from jaxepi.inference.profile import small_sample_cutoff
+from jaxepi.inference.profile import ByLane, small_sample_cutoff
 from jaxepi.inference.solution import Comparison, Solution, findings_where
 from jaxepi.numerics.trees import rows_of
 
@@ -48,19 +48,20 @@ class Ranking(NamedTuple):
 
 
 def compare(found: Search, curvature: Curvature) -> Comparison:
-    """The ranking, and the root deviance at which the interval for ascertainment ends.
+    ranking = _rank(found.problems, found.best, curvature, not found.problems.model.select_terms)
+    return Comparison(cutoff_for(found.problems, ranking), ranking)
+
+
+def cutoff_for(problems: Problems, ranking: Ranking) -> ByLane:
+    """The root deviance at which intervals end.
 
     With full reporting the reporting terms mean nothing, so near it they fit noise and the usual
     cut-off is too low. If the fully reported model stands, so does whatever fits at least as well.
     """
-    problems = found.problems
-    ranking = _rank(problems, found.best, curvature, not problems.model.select_terms)
     observations = np.array([np.count_nonzero(np.isfinite(data.cases)) for data in problems.data])
     usual = small_sample_cutoff(observations, ranking.parameters[:, 0])
     deviance = 2 * (ranking.log_likelihood[:, 0] - ranking.log_likelihood[:, -1])
-    return Comparison(
-        np.sqrt(np.fmax(usual**2, np.where(ranking.unrejected, deviance, 0))), ranking
-    )
+    return np.sqrt(np.fmax(usual**2, np.where(ranking.unrejected, deviance, 0)))
 
 
 def rank_anew(found: Search) -> Ranking:

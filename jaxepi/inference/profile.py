@@ -18,7 +18,7 @@ from jaxepi.inference.problems import Problems
 from jaxepi.numerics.trees import rows_of, with_rows
 
 _MAX_FITS = 10
-_PATH_ROOM = 32
+PATH_ROOM = 32
 _RETRIES = 4
 _FEWEST_SPARE = 4
 _CLOSE_ENOUGH = 0.03
@@ -44,9 +44,9 @@ class Path(NamedTuple):
 
     @classmethod
     def starting_at(cls, value: ByLane, rise: Any, point: Points) -> "Path":
-        values, rises = np.full((2, len(point), _PATH_ROOM), np.nan)
+        values, rises = np.full((2, len(point), PATH_ROOM), np.nan)
         values[:, 0], rises[:, 0] = value, rise
-        return cls(values, rises, np.repeat(point[:, None], _PATH_ROOM, axis=1))
+        return cls(values, rises, np.repeat(point[:, None], PATH_ROOM, axis=1))
 
     @property
     def root(self) -> Float[np.ndarray, "*lane step"]:
@@ -60,7 +60,7 @@ class Path(NamedTuple):
     def then(self, other: "Path") -> "Path":
         """These points, and those of `other` after its first, which is the optimum again."""
         both = Path(*(np.hstack([a, b[:, 1:]]) for a, b in zip(self, other, strict=True)))
-        order = np.argsort(np.isnan(both.value), axis=1, kind="stable")[:, :_PATH_ROOM]
+        order = np.argsort(np.isnan(both.value), axis=1, kind="stable")[:, :PATH_ROOM]
         return rows_of(both, (np.arange(len(order))[:, None], order))
 
     def nearest(self, target: ByLane) -> tuple[ByLane, Points]:

@@ -85,6 +85,31 @@ def test_noise_fitted_near_full_reporting_does_not_rule_out_the_truth():
     assert estimates.loc["ascertainment", "lower"] < 1 - 0.5 * (1 - 0.6)
 
 
+def test_a_backlog_fails_the_test_of_fit_and_is_dated(counts, result):
+    assert of(result, "clear")[0]["fit_p_value"] > 0.05
+    cases = counts["clear"].cases.copy()
+    cases[-6] += 40
+    spoiled = jaxepi.Counts([replace(counts["clear"], counts={"cases": cases})])
+    verdict, _ = of(jaxepi.fit(jaxepi.HiddenINAR(), spoiled), "clear")
+    assert verdict["status"] == "weak"
+    assert "poor_fit" in verdict["reasons"].split()
+    assert str(counts["clear"].dates[-6])[:10] in verdict["message"]
+
+
+def test_intervals_span_the_ridge_or_are_withheld(result):
+    withheld = result.regions["reasons"].str.contains("arrivals_withheld")
+    assert withheld.any()
+    for region in result.regions.loc[withheld, "region"]:
+        estimates = of(result, region)[1]
+        assert estimates.loc[["carry_over", "dispersion"], "lower"].isna().any()
+        assert (
+            estimates.loc[["capacity", "expected_total"], ["lower", "upper"]].isna().all(axis=None)
+        )
+    row = of(result, "clear")[1].loc["reporting[Intercept]"]
+    reach = np.abs(row[["lower", "upper"]] - row["estimate"]) / row["std_error"]
+    assert (reach > 2.1).all()
+
+
 def test_leading_zeros_change_nothing_but_the_dates(result):
     (_, early), (_, late) = of(result, "clear"), of(result, "late")
     np.testing.assert_allclose(
