@@ -1,32 +1,42 @@
 """Whole commands, as a user runs them, beside the release that they must beat.
 
-`python -m benchmarks.commands_speed [JOB ...]` runs some jobs only, and Ctrl-C keeps what has been
-measured. Run it with each Python.
+`python -m benchmarks.commands_speed [JOB ...]` runs some jobs only. Each job's rows are renewed
+as it ends, for the Python that runs it, so run this with each Python.
 """
 
 import os
+import platform
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from benchmarks.harness import RELEASE, ROOT, Record, main, shared, unpack_release
+from benchmarks.harness import RELEASE, ROOT, Record, main, save_part, shared, unpack_release
 from benchmarks.scale_speed import waves
 
 DISTRICTS = ROOT / "examples/data/flu_districts_2008.csv"
 MEGABYTES = 2048
+PYTHON = ".".join(platform.python_version_tuple()[:2])
+WARM_FIT = """
+import sys, time, jaxepi
+counts = jaxepi.read(sys.argv[1])
+jaxepi.fit(jaxepi.Richards(), counts.select(counts.regions[:300]))
+started = time.perf_counter()
+jaxepi.fit(jaxepi.Richards(), counts)
+print(time.perf_counter() - started)
+"""
 
 METHOD = f"""\
 Wall time and peak memory of the whole process, report included, in one run each. The release is \
 commit {RELEASE[:7]}, unpacked apart and run just before, with the same Python and libraries. A \
 cold run starts with an empty compilation cache, and a warm run repeats it. `make demo` is the \
 demo, which now runs more methods than the release's. The waves are those of the scale benchmark, \
-and the 1,000 districts repeat the demo's."""
+and the 1,000 districts repeat the demo's. A warm fit is `jaxepi.fit` alone, once it has compiled. \
+Each row starts with its version of Python."""
 
 
 class Run(NamedTuple):
@@ -40,8 +50,15 @@ class Run(NamedTuple):
 
 class Bench:
     def __init__(self, scratch):
-        self.record = Record("Whole commands", METHOD)
         self.scratch, self.release, self.demo = scratch, unpack_release(scratch), None
+        self.record = None
+
+    def add(self, measure, *figures):
+        self.record.add(f"{PYTHON}: {measure}", *figures)
+
+    def warm_fit(self, source, path):
+        command, settings = [sys.executable, "-c", WARM_FIT, path], {"PYTHONPATH": str(source)}
+        return float(subprocess.check_output(command, env=os.environ | settings, cwd=self.scratch))
 
     def runs(self, source, arguments, count=1):
         """`count` runs that share a cache, which starts empty."""
@@ -66,7 +83,7 @@ class Bench:
         old, new = (self.runs(source, arguments, len(gains)) for source in (self.release, ROOT))
         for state, gain, then, now in zip(("cold", "warm"), gains, old, new, strict=False):
             ratio = then.seconds / now.seconds
-            self.record.add(
+            self.add(
                 f"{label}, {state}",
                 f"{now}; the release {then.seconds:.1f} s: {ratio:.1f} times as fast",
                 f"{gain:g} times, in 2 GB",
@@ -75,10 +92,15 @@ class Bench:
         if agreement:
             then, now = old[0].regions, new[0].regions
             gaps = (now["log_likelihood"] - then["log_likelihood"])[then["log_likelihood"].notna()]
-            reached, changed = (gaps > -0.1).mean(), (now["status"] != then["status"]).sum()
-            self.record.add(
+            reached, changed = (gaps > -0.1).mean(), now[now["status"] != then["status"]]
+            rejected = changed["reasons"].fillna("").str.contains("poor_fit")
+            for region in changed.index[~rejected].union(gaps.index[gaps <= -0.1])[:20]:
+                for name, table in (("then", then), ("now", now)):
+                    print(region, name, *table.loc[region, ["status", "log_likelihood", "message"]])
+            self.add(
                 f"{label}: regions within 0.1 of the release's log-likelihood, or above it",
-                f"{reached:.1%}; {changed} verdicts differ",
+                f"{reached:.1%}; {len(changed)} verdicts differ, {rejected.sum()} of them by the "
+                "test of fit",
                 "98%",
                 reached >= 0.98,
             )
@@ -87,7 +109,7 @@ class Bench:
     def within_demo(self, label, arguments, share, megabytes=MEGABYTES):
         (now,) = self.runs(ROOT, arguments)
         ratio = now.seconds / self.demo.seconds
-        self.record.add(
+        self.add(
             f"{label}, cold",
             f"{now}: {ratio:.2f} of the release's demo",
             f"{share:.2g}, in {megabytes // 1024} GB",
@@ -97,7 +119,7 @@ class Bench:
 
 def demo(bench):
     """The methods that the release lacks are timed against its demo."""
-    bench.demo = bench.race("The demo", ["analyse", DISTRICTS], 1)
+    bench.demo = bench.race("The demo", ["analyse", DISTRICTS], 3)
     counts, survey = (shared(f"data/surveys/spain_{name}.csv") for name in ("counts", "survey"))
     pooled = ["infections", counts, "--disease", "covid-19", "--survey", survey]
     bench.within_demo("`infections`, 52 provinces in 2020, pooled", pooled, 1)
@@ -122,6 +144,9 @@ def canarias(bench):
 def growth(bench):
     waves(3000).to_frame().to_csv(source := bench.scratch / "waves.csv", index=False)
     bench.race("`growth`, 3,000 waves", ["growth", source], 3, agreement=True)
+    then, now = (bench.warm_fit(one, source) for one in (bench.release, ROOT))
+    value = f"{now:.1f} s; the release {then:.1f} s: {then / now:.1f} times as fast"
+    bench.add("`growth`, 3,000 waves, warm fit", value, "6 times", then / now >= 6)
 
 
 def provinces(bench):
@@ -131,7 +156,7 @@ def provinces(bench):
 
 def methods(bench):
     for method, name, *options in (
-        ("nmixture", "spain_national"),
+        ("nmixture", "bc_northern"),
         ("delays", "spain_national", "--horizon", "14"),
         ("hazard", "france_hospitals", "--horizon", "14"),
         ("reproduction", "spain_provinces", "--generation-time", "5.1,1.3"),
@@ -146,7 +171,7 @@ def thousand(bench):
     rows = rows[rows["district"].isin(rows["district"].unique()[:1000])]
     rows.to_csv(source := bench.scratch / "thousand.csv", index=False)
     (now,) = bench.runs(ROOT, ["inar", source])
-    bench.record.add("`inar`, 1,000 districts, cold", str(now), "a minute", now.seconds < 60)
+    bench.add("`inar`, 1,000 districts, cold", str(now), "a minute", now.seconds < 60)
 
 
 JOBS = {
@@ -155,15 +180,13 @@ JOBS = {
 
 
 def run():
-    finished = []
-    with tempfile.TemporaryDirectory() as scratch, suppress(KeyboardInterrupt):
+    with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(Path(scratch))
         for name in sys.argv[1:] or JOBS:
+            bench.record = Record(name, "")
             JOBS[name](bench)
-            finished.append(name)
-    if left_out := [f"`{name}`" for name in JOBS if name not in finished]:
-        bench.record.remarks.append(f"These jobs were not run to the end: {', '.join(left_out)}.")
-    return bench.record
+            save_part("commands_speed", f"{list(JOBS).index(name)}-{name}-{PYTHON}", bench.record)
+    return Record("Whole commands", METHOD)
 
 
 if __name__ == "__main__":

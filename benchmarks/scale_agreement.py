@@ -13,18 +13,34 @@ TOLERANCE = 0.01
 
 
 def cases():
-    import jaxepi
+    import jax
 
-    return {
-        "Richards": (jaxepi.Richards(), waves(12)),
-        "Hidden INAR": (jaxepi.HiddenINAR(), under_reported(4)),
-    }
+    import jaxepi
+    from jaxepi.cli.methods import delays, hazard, nmixture
+
+    with jax.enable_x64(True):
+        return {
+            "Richards": (jaxepi.Richards(), waves(12)),
+            "Hidden INAR": (jaxepi.HiddenINAR(), under_reported(4)),
+            "N-mixture": (jaxepi.NMixture(), nmixture.simulate(regions=4)),
+            "Delays": (jaxepi.ReportingDelays(), delays.simulate(regions=4, dispersion=0.02)),
+            "Hospital stays": (jaxepi.HospitalStay(), hazard.simulate(days=90, regions=4)),
+        }
 
 
 def figures(result):
-    """Each region's verdict, log-likelihood and headline with its interval."""
-    rows = result.estimates[result.estimates["parameter"].isin(result.model.headlines)]
-    return result.regions.merge(rows, on="region").set_index("region")
+    """Each estimate with its interval, and its region's verdict."""
+    verdicts = result.regions[["region", "status"]]
+    return result.estimates.merge(verdicts, on="region").set_index(["region", "parameter"])
+
+
+def largest_gap(found, expected):
+    """As a share of the interval's width, or of the estimate where that is not finite."""
+    columns, width = ["estimate", "lower", "upper"], expected["upper"] - expected["lower"]
+    ours, theirs = found[columns], expected[columns]
+    same = (ours == theirs) | (ours.isna() & theirs.isna())
+    gaps = (ours - theirs).abs().fillna(np.inf).mask(same, 0.0).max(axis=1)
+    return (gaps / width.where(np.isfinite(width), expected["estimate"].abs() + 1e-6)).max()
 
 
 def sharded():
@@ -53,9 +69,9 @@ def run():
 
     record = Record(
         "Scale: the same result everywhere",
-        "Default fits to 12 simulated growth curves and 4 under-reported series, each way against "
-        "one batch in threads. The figures are the largest differences in the log-likelihood, and "
-        "in the headline or a limit of its interval, as a share of that interval's width.",
+        "Default fits to 12 simulated growth curves, and to 4 regions for each other method, each "
+        "way against one batch in threads. The figure is the largest difference in any estimate or "
+        "limit, as a share of its interval's width.",
     )
     on_devices = apart(sharded)
     for name, (model, counts) in cases().items():
@@ -63,22 +79,15 @@ def run():
         ways = {
             "alone": figures(jaxepi.fit(model, counts.select(counts.regions[-1]))),
             "in reverse order": figures(jaxepi.fit(model, counts.select(counts.regions[::-1]))),
-            "sharded over two CPU devices": on_devices[name],
+            "on two forced CPU devices": on_devices[name],
             "on Dask": figures(jaxepi.fit(model, counts, workers=1)),
             "resumed": figures(resumed(model, counts)),
         }
         for way, found in ways.items():
-            expected, columns = batch.loc[found.index], ["estimate", "lower", "upper"]
-            height = (found["log_likelihood"] - expected["log_likelihood"]).abs().max()
-            gaps = (found[columns] - expected[columns]).abs().max(axis=1)
-            headline = np.max(gaps / (expected["upper"] - expected["lower"]))
-            same = (found["status"] == expected["status"]).all()
-            record.add(
-                f"{name}, {way}",
-                f"{height:.0e} and {headline:.0e}; {'same' if same else 'other'} verdicts",
-                f"both under {TOLERANCE}",
-                same and max(height, headline) < TOLERANCE,
-            )
+            expected = batch.loc[found.index]
+            gap, same = largest_gap(found, expected), found["status"].equals(expected["status"])
+            value = f"{gap:.0e}; {'same' if same else 'other'} verdicts"
+            record.add(f"{name}, {way}", value, f"under {TOLERANCE}", same and gap < TOLERANCE)
     return record
 
 

@@ -10,6 +10,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -18,22 +19,22 @@ import psutil
 
 from benchmarks.harness import ROOT, Record, main, timed
 
-FEW, MANY, PROJECTED = 300, 3_000, 100_000
-INAR_REGIONS = 24
-DAYS = 60
+FEW, MANY, PROJECTED = 1_000, 10_000, 100_000
+INAR_REGIONS = 100
+WAVES, DAYS = 300, 60
 MEGABYTE = 2**20
 
 
 def waves(regions):
-    """`FEW` different noisy waves, repeated under new names so that work is exactly in step."""
+    """`WAVES` different noisy waves, repeated under new names so that work is exactly in step."""
     import jaxepi
 
     rng = np.random.default_rng(0)
-    size, rate = np.exp(rng.uniform(6, 10, (FEW, 1))), rng.uniform(0.12, 0.2, (FEW, 1))
-    totals = size / (1 + np.exp(-rate * (np.arange(DAYS + 1) - rng.uniform(20, 35, (FEW, 1)))))
+    size, rate = np.exp(rng.uniform(6, 10, (WAVES, 1))), rng.uniform(0.12, 0.2, (WAVES, 1))
+    totals = size / (1 + np.exp(-rate * (np.arange(DAYS + 1) - rng.uniform(20, 35, (WAVES, 1)))))
     cases = rng.poisson(rng.gamma(10, np.diff(totals) / 10))
     cases[:, 0] += 1
-    series = {f"r{index}": {"cases": cases[index % FEW]} for index in range(regions)}
+    series = {f"r{index}": {"cases": cases[index % WAVES]} for index in range(regions)}
     return jaxepi.Counts.from_arrays(series, start="2020-03-01")
 
 
@@ -85,7 +86,7 @@ def measure(regions, cores, rounds=1, **resources):
     import jaxepi
 
     model, counts = jaxepi.Richards(), waves(regions)
-    warming = waves(regions if resources else 30)
+    warming = waves(regions if resources else WAVES)
     startup, _ = timed(lambda: jaxepi.fit(model, warming, **resources))
     last = {}
 
@@ -115,6 +116,50 @@ def measure(regions, cores, rounds=1, **resources):
         }
 
 
+def inside(name, regions):
+    """A warm fit on one core: its share outside compiled code, of useful lanes, and its calls."""
+    pin(1)
+    import jax
+
+    import jaxepi
+    from jaxepi.inference.optimiser import Ends
+    from jaxepi.numerics import programs
+
+    make = waves if name == "Richards" else under_reported
+    model, counts, tally = getattr(jaxepi, name)(), make(regions), Counter()
+    jaxepi.fit(model, counts.select(counts.regions[:WAVES]))
+    find, run_on = programs.executable, programs.Compiled.run_on
+
+    def clocked(*arguments):
+        def call(*arrays):
+            seconds, output = timed(lambda: jax.block_until_ready(program.call(*arrays)))
+            tally.update(seconds=seconds, calls=1)
+            return output
+
+        compiling, program = timed(lambda: find(*arguments))
+        tally.update(compiling=compiling * (compiling > 0.1))
+        return program._replace(call=call)
+
+    def counted(program, device, arguments, memory=np.inf):
+        output = run_on(program, device, arguments, memory)
+        if isinstance(output, Ends):
+            tally.update(useful=output.evaluations.sum(), made=output.turns.max() * arguments[2])
+        return output
+
+    programs.executable, programs.Compiled.run_on = clocked, counted
+    seconds = timed(lambda: jaxepi.fit(model, counts))[0] - tally["compiling"]
+    return 1 - tally["seconds"] / seconds, tally["useful"] / tally["made"], tally["calls"]
+
+
+def add_insides(record):
+    for name in ("Richards", "HiddenINAR"):
+        outside, useful, calls = apart(inside, name, FEW)
+        title = f"`{name}`, {FEW:,} regions"
+        record.add(f"{title}: outside compiled code", f"{outside:.0%}", "under 15%", outside < 0.15)
+        record.add(f"{title}: useful lane evaluations", f"{useful:.0%}", "80%", useful >= 0.8)
+        record.add(f"{title}: calls to the device", f"{calls:,}", "under 1 a region", calls < FEW)
+
+
 def apart(function, *arguments, **keywords):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         return process.submit(function, *arguments, **keywords).result()
@@ -140,39 +185,41 @@ def run():
         sys.exit("Skipped: this benchmark needs Linux and two cores.")
     record = Record(
         "Scale: regions and cores",
-        f"The default Richards fit, with its profile interval and verdict, to {FEW} simulated "
-        f"waves of {DAYS} days, and to ten copies of them; and the default hidden INAR fit to "
-        f"{INAR_REGIONS} small regions of 45 days. Each figure comes from a fresh process "
-        "that is pinned to its cores, after compilation, with every growth curve saved as it "
-        "arrives. Working memory is the process's peak while fitting, less the outcomes that it "
-        "keeps.",
+        f"The default Richards fit, with its profile interval and verdict, to copies of {WAVES} "
+        f"simulated waves of {DAYS} days; and the default hidden INAR fit to small regions of 45 "
+        f"days, {INAR_REGIONS} unless the row says otherwise. Each figure comes from a fresh "
+        "process that is pinned to its cores, after compilation, with every growth curve saved as "
+        "it arrives. Working memory is the process's peak while fitting, less the outcomes that it "
+        "keeps. The hidden INAR runs one lane on a core, so all its evaluations are useful.",
     )
-    one, two, many = apart(measure, FEW, 1), apart(measure, FEW, 2, 2), apart(measure, MANY, 2)
-    record.add(f"{FEW} regions, one core", f"{one['seconds']:.1f} s")
-    record.add(f"{FEW} regions, two cores", f"{two['seconds']:.1f} s")
+    one, two, many = apart(measure, FEW, 1, 2), apart(measure, FEW, 2, 2), apart(measure, MANY, 2)
+    record.add(f"{FEW:,} regions, one core", f"{one['seconds']:.1f} s")
+    record.add(f"{FEW:,} regions, two cores", f"{two['seconds']:.1f} s")
     gain = one["seconds"] / two["seconds"]
     record.add("Two cores against one", f"{gain:.2f} times", "at least 1.7", gain >= 1.7)
     record.add(
         f"{MANY:,} regions, two cores", f"{many['seconds']:.1f} s, {many['fitted']:,} fitted"
     )
     ratio = many["seconds"] / two["seconds"]
-    record.add(f"{MANY:,} regions against {FEW}", f"{ratio:.1f} times", "at most 11", ratio <= 11)
+    record.add(f"{MANY:,} regions against {FEW:,}", f"{ratio:.1f} times", "at most 11", ratio <= 11)
     record.add("The same in processor time", f"{many['processor'] / two['processor']:.1f} times")
     record.add(
-        f"Working memory, {FEW} and {MANY:,} regions",
+        f"Working memory, {FEW:,} and {MANY:,} regions",
         f"{two['working']:.0f} MB and {many['working']:.0f} MB",
         "flat, within 10%",
         many["working"] <= 1.1 * two["working"],
     )
     record.add("Peak memory with the result", f"{two['peak']:.0f} MB and {many['peak']:.0f} MB")
     seconds, own = apart(on_dask)
-    record.add(f"{FEW} regions, two Dask workers", f"{seconds:.1f} s")
+    record.add(f"{FEW:,} regions, two Dask workers", f"{seconds:.1f} s")
     alone, paired = apart(measure_inar, 1), apart(measure_inar, 2)
     record.add("Hidden INAR, one core and two", f"{alone:.1f} s and {paired:.1f} s")
     gain = alone / paired
     record.add(
         "Hidden INAR, two cores against one", f"{gain:.2f} times", "at least 1.7", gain >= 1.7
     )
+
+    add_insides(record)
 
     fitting, handling, writing = one["seconds"] / FEW, own / FEW, many["serial"] / MANY
     growth = (many["peak"] - two["peak"]) / (MANY - FEW)

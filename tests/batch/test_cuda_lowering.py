@@ -110,6 +110,7 @@ CASES = {
     "sampler": lambda: fit(ConstantRate(), method="nuts", chains=2, warmup=4, samples=8),
     "infections": lambda: fit(jaxepi.Infections("covid-19"), method="nuts", warmup=4, samples=8),
     "inar": lambda: fit(jaxepi.HiddenINAR(sir=True, published=True)),
+    "inar-default": lambda: fit(jaxepi.HiddenINAR()),
     "inar-simulation": lambda: jaxepi.inar.simulate_regions(periods=12),
     "nmixture-big-counts": lambda: fit(jaxepi.NMixture(), scale=300),
     "growth": lambda: fit(jaxepi.Richards(curve="generalised")),
