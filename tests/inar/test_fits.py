@@ -85,15 +85,15 @@ def test_noise_fitted_near_full_reporting_does_not_rule_out_the_truth():
     assert estimates.loc["ascertainment", "lower"] < 1 - 0.5 * (1 - 0.6)
 
 
-def test_a_backlog_fails_the_test_of_fit_and_is_dated(counts, result):
+def test_a_second_wave_fails_the_test_of_fit_and_is_dated(counts, result):
     assert of(result, "clear")[0]["fit_p_value"] > 0.05
     cases = counts["clear"].cases.copy()
-    cases[-6] += 40
+    cases[-14:] += np.arange(2, 30, 2)
     spoiled = jaxepi.Counts([replace(counts["clear"], counts={"cases": cases})])
     verdict, _ = of(jaxepi.fit(jaxepi.HiddenINAR(), spoiled), "clear")
     assert verdict["status"] == "weak"
     assert "poor_fit" in verdict["reasons"].split()
-    assert str(counts["clear"].dates[-6])[:10] in verdict["message"]
+    assert str(counts["clear"].dates[-1])[:10] in verdict["message"]
 
 
 def test_intervals_span_the_ridge_or_are_withheld(result):
