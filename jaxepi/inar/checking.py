@@ -1,4 +1,4 @@
-"""The shared test of fit, on whole series simulated at each region's estimate."""
+"""Does the fitted process describe the counts? The shared test of fit, and degenerate optima."""
 
 from collections.abc import Sequence
 from typing import cast
@@ -6,14 +6,17 @@ from typing import cast
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxepi.inar import findings
 from jaxepi.inar.prepared import AbstractProcess
 from jaxepi.inar.process import Params, per_period
 from jaxepi.inference.fit_check import REPLICATES, Replicates, check_fit, noisy_counts
 from jaxepi.inference.likelihood_model import Region
 from jaxepi.inference.problem import Lane, Problem
-from jaxepi.inference.solution import Solution
+from jaxepi.inference.solution import Solution, findings_where
 from jaxepi.numerics.programs import compiled
 from jaxepi.numerics.trees import unstack
+
+_ALL_REPORTED = 0.99
 
 
 @compiled
@@ -44,3 +47,16 @@ def with_fit_check(solution: Solution, regions: Sequence[Region], seed: int) -> 
     return solution.adding(
         (check.findings for check in checks), first=True, diagnostics={"fit_p_value": p_values}
     )
+
+
+def judge_degeneracy(solution: Solution) -> Solution:
+    """A flat direction in the wave or in reporting lets the model explain almost any counts."""
+    if solution.curvature is None:
+        return solution
+    names, flat = np.array(list(solution.problems.scales)), solution.curvature.undetermined
+    no_wave = flat[:, np.isin(names, ("capacity", "growth_rate", "midpoint"))].any(axis=1)
+    runs_off = flat[:, np.char.startswith(names, "reporting[")].any(axis=1)
+    # Where no period is missed, reporting has nothing to act on, and the rival model says so.
+    runs_off &= solution.estimates["ascertainment"][:, 0] < _ALL_REPORTED
+    solution = solution.adding(findings_where(no_wave, findings.NO_WAVE))
+    return solution.adding(findings_where(runs_off & ~no_wave, findings.ALL_OR_NOTHING))

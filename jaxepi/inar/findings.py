@@ -27,6 +27,15 @@ BETTER_PAST_BOUND = concern(
     "The bound on hidden counts ({bound:,}) binds: at {wider:,} the log-likelihood is {gain:.1f} "
     "higher and ascertainment is {share:.2f}. The default model chooses the bound itself.",
 )
+NO_WAVE = concern(
+    "degenerate_fit",
+    "The counts do not follow one wave, so its curve is undetermined. Try --curve spline.",
+)
+ALL_OR_NOTHING = concern(
+    "degenerate_fit",
+    "The fit has periods in which all cases or none are reported, which gaps or backlogs in the "
+    "file would explain better than missed cases.",
+)
 ARRIVALS_WITHHELD = remark(
     "arrivals_withheld",
     "With carry_over or dispersion on a limit, the intervals of the arrivals' curve are withheld.",

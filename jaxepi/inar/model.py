@@ -19,7 +19,7 @@ from jaxepi.inar.arrivals import (
     spline_penalty,
     spline_terms,
 )
-from jaxepi.inar.checking import process_at, with_fit_check
+from jaxepi.inar.checking import judge_degeneracy, process_at, with_fit_check
 from jaxepi.inar.fixed_bound import judge_fixed_bound
 from jaxepi.inar.intervals import spanning_the_ridge, withholding_arrivals
 from jaxepi.inar.prepared import Predictor, Prepared, reporting_design
@@ -343,7 +343,7 @@ class HiddenINAR(AbstractLikelihoodModel):
             )
             solution = solution.adding(tables={"mean_forecast": tables})
         if not self.published:
-            solution = with_fit_check(solution, regions, options.seed)
+            solution = with_fit_check(judge_degeneracy(solution), regions, options.seed)
         return judge_scale(solution)
 
     def warm_up(self, problems: Problems, point: np.ndarray) -> None:

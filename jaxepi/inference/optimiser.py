@@ -23,8 +23,6 @@ Matrices = Float[np.ndarray, "lane coordinate coordinate"]
 
 _QUEUE_ENTRIES, _QUEUE_LIMITS = 2**17, (16, 4096)
 """A call's queue holds about this many entries of bases, and this many searches."""
-_SLACK = 4e-3
-"""The tolerance for each unit of loss between a search and its threshold."""
 
 
 class Optima(NamedTuple):
@@ -48,7 +46,6 @@ class _Search(NamedTuple):
     basis: Any
     max_steps: Any
     tolerance: Any
-    threshold: Any = np.nan
 
 
 class Ends(NamedTuple):
@@ -85,9 +82,7 @@ def descend(
             return loss, jnp.sum(search.basis * slope[:, None], axis=0), (slope, profiled)
 
         objective = Objective(lambda move: problem.loss(place(move)), evaluate)
-        slack = _SLACK * jnp.abs(progress.loss - search.threshold)
-        tolerance = jnp.maximum(search.tolerance, jnp.where(jnp.isfinite(slack), slack, 0.0))
-        return solver.step(progress, objective, tolerance)
+        return solver.step(progress, objective, search.tolerance)
 
     if width == 1 and isinstance(solver, QuasiNewton) and stacked.model.fuses(stacked.data):
         turn = fused(turn)
@@ -140,25 +135,23 @@ def optimise(
     max_steps: int | Int[np.ndarray, " lane"] = 300,
     tolerance: float = 1e-5,
     solver: Solver = QuasiNewton(),  # noqa: B008
-    threshold: float | Float[np.ndarray, " lane"] = np.nan,
 ) -> Optima:
     """Search from each lane's start, and again in log space where it ends against an underflow.
 
     A search moves along the columns of its `basis`. A square root of the inverse Hessian makes
-    it converge in a few steps, and a zero row holds a coordinate fixed. Where the question is
-    whether the optimum passes a `threshold` of loss, a search that is far from it ends sooner.
+    it converge in a few steps, and a zero row holds a coordinate fixed.
     """
     if basis is None:
         layout = problems.layout
         basis = (layout.step * layout.free)[:, None] * np.eye(starts.shape[1])
-    searches = _by_lane(_Search(starts, basis, max_steps, tolerance, threshold))
-    ends = _searched(problems, searches, solver)
+    ends = _searched(problems, _Search(starts, basis, max_steps, tolerance), solver)
     # A start that underflows at once is not worth a slower program, unless all its region's do.
     finite = np.isfinite(ends.loss)
     hopeless = ~finite & np.isin(problems.region, problems.region[finite])
     again = problems.cohort.has_fallback & (ends.met_undefined > 0) & ~hopeless
     if (rows := np.flatnonzero(again & ~problems.log_space)).size:
-        searches = rows_of(searches._replace(start=ends.point), rows)
+        steps = np.broadcast_to(max_steps, len(starts))[rows]
+        searches = _Search(ends.point[rows], basis[rows], steps, tolerance)
         ends = with_rows(ends, rows, _searched(problems[rows].falling_back(), searches, solver))
     return _as_optima(ends, problems.log_space | again)
 
@@ -166,7 +159,7 @@ def optimise(
 def evaluate(problems: Problems, points: Points) -> Optima:
     """The loss and gradient at each lane's point. The loss is infinite after an underflow."""
     unused = np.broadcast_to(np.eye(points.shape[1]), (*points.shape, points.shape[1]))
-    ends = _searched(problems, _by_lane(_Search(points, unused, 0, 0.0)), QuasiNewton())
+    ends = _searched(problems, _Search(points, unused, 0, 0.0), QuasiNewton())
     return _as_optima(ends, problems.log_space)
 
 
@@ -179,22 +172,19 @@ def losses_at(
     return found.loss.reshape(points.shape[:2])
 
 
-def _by_lane(searches: _Search) -> _Search:
-    return _Search(*searches[:2], *(np.full(len(searches.start), x) for x in searches[2:]))
-
-
 def _searched(problems: Problems, searches: _Search, solver: Solver) -> Ends:
     count, size = searches.start.shape
     if not count:
         vectors = (searches.start, searches.start, problems.anchors.centre)
         return Ends(*vectors, *np.zeros((5, 0)))
+    limits = (np.full(count, searches.max_steps), np.full(count, searches.tolerance))
     capacity = int(np.clip(_QUEUE_ENTRIES // size**2, *_QUEUE_LIMITS))
 
     def launch(lane: Lane, own: _Search, stacked: Problem) -> Ends:
         width = problems.model.lanes
         return descend.spread((lane, own), stacked, solver, width=width, capacity=capacity)
 
-    return problems.run(launch, searches)
+    return problems.run(launch, _Search(searches.start, searches.basis, *limits))
 
 
 def _as_optima(ends: Ends, log_space: Bool[np.ndarray, " lane"]) -> Optima:

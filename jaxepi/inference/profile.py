@@ -182,15 +182,14 @@ def _settle(
     A run that stops early overstates the rise, and would end the interval too soon. So unless
     its loss is already below `safe`, it goes on along the curvature where it stopped.
     """
-    found = optimise(problems, starts, basis, 80, 2e-4, threshold=safe)
+    found = optimise(problems, starts, basis, 80, 2e-4)
     for _ in range(_RETRIES):
         rows = np.flatnonzero(~found.converged & (safe < found.loss) & (found.loss < np.inf))
         if not rows.size:
             break
         own, points = problems.falling_back(found.log_space)[rows], found.point[rows]
         basis[rows] = basis_at(own, points)
-        further = optimise(own, points, basis[rows], 80, 2e-4, threshold=safe[rows])
-        found = with_rows(found, rows, further)
+        found = with_rows(found, rows, optimise(own, points, basis[rows], 80, 2e-4))
     return found, basis
 
 

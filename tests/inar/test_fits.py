@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import jaxepi
+from jaxepi import inar
 from jaxepi.inar import simulate_regions
+from jaxepi.inar.checking import replicates
 
 pytestmark = pytest.mark.slow
 
@@ -85,15 +87,27 @@ def test_noise_fitted_near_full_reporting_does_not_rule_out_the_truth():
     assert estimates.loc["ascertainment", "lower"] < 1 - 0.5 * (1 - 0.6)
 
 
-def test_a_second_wave_fails_the_test_of_fit_and_is_dated(counts, result):
+def test_counts_that_the_process_cannot_have_made_are_not_ok(counts, result):
     assert of(result, "clear")[0]["fit_p_value"] > 0.05
-    cases = counts["clear"].cases.copy()
-    cases[-14:] += np.arange(2, 30, 2)
-    spoiled = jaxepi.Counts([replace(counts["clear"], counts={"cases": cases})])
-    verdict, _ = of(jaxepi.fit(jaxepi.HiddenINAR(), spoiled), "clear")
-    assert verdict["status"] == "weak"
-    assert "poor_fit" in verdict["reasons"].split()
-    assert str(counts["clear"].dates[-1])[:10] in verdict["message"]
+    cases = counts["clear"].cases
+    spoiled = {
+        "on and off": np.where(np.arange(len(cases)) // 10 % 2, 0, cases + 10),
+        "two waves": np.concatenate([cases[:50:2], np.zeros(27), cases[:50:2]]),
+        "cut off": np.concatenate([cases[:36], np.zeros(14)]),
+    }
+    columns = {name: {"cases": values} for name, values in spoiled.items()}
+    found = jaxepi.fit(jaxepi.HiddenINAR(), jaxepi.Counts.from_arrays(columns, start="2020-03-02"))
+    assert set(found.regions["status"]) == {"weak"}
+    assert "poor_fit" in of(found, "on and off")[0]["reasons"].split()
+    assert "--curve spline" in of(found, "two waves")[0]["message"]
+    assert "all cases or none" in of(found, "cut off")[0]["message"]
+
+
+def test_replicates_have_the_moments_of_the_process():
+    params = inar.Params(0.6, np.linspace(5, 40, 30), np.full(30, 0.5), np.full(30, 0.4), 0.1)
+    drawn = np.vstack([replicates(params, 30, seed) for seed in range(20)])
+    expected = inar.expected_counts(params, 30) * inar.reported_share(params)
+    np.testing.assert_allclose(drawn.mean(axis=0), expected, rtol=0.05)
 
 
 def test_intervals_span_the_ridge_or_are_withheld(result):
