@@ -21,8 +21,7 @@ $(BIN)/python:
 $(OLDEST)/.installed: pyproject.toml scripts/lower_bounds.py
 	$(PYTHON) -m venv --clear $(OLDEST)
 	$(OLDEST)/bin/python scripts/lower_bounds.py > $(OLDEST)/pins.txt
-	$(OLDEST)/bin/python -m pip install --quiet --no-compile --constraint $(OLDEST)/pins.txt \
-		--editable ".[test]"
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt --editable ".[test]"
 	touch $@
 
 demo: .venv/.installed

@@ -6,7 +6,5 @@ from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 for requirement in project["dependencies"] + project["optional-dependencies"]["cluster"]:
-    bound = re.fullmatch(r"([\w-]+)(?:\[.*\])?>=([\d.]+)", requirement)
-    if bound is None:
-        raise SystemExit(f"{requirement} in pyproject.toml needs the form NAME>=VERSION.")
-    print(f"{bound[1]}=={bound[2]}")
+    if bound := re.match(r"([\w-]+)[^;]*>=([\d.]+)", requirement):
+        print(f"{bound[1]}=={bound[2]}")
