@@ -32,7 +32,7 @@ def replicates(params: Params, periods: int, seed: int) -> Replicates:
     mean, missed, reporting = (np.asarray(by_period)[:periods] for by_period in params[1:4])
     hidden = np.nan_to_num(noisy_counts(rng, mean, mean + params.dispersion * mean**2)).astype(int)
     for period in range(1, periods):
-        hidden[:, period] += rng.binomial(hidden[:, period - 1], params.carry_over)
+        hidden[:, period] += rng.binomial(hidden[:, period - 1], np.asarray(params.carry_over))
     is_thinned = rng.random((REPLICATES, periods)) < missed
     return rng.binomial(hidden, np.where(is_thinned, reporting, 1.0)).astype(float)
 
@@ -54,7 +54,7 @@ def judge_degeneracy(solution: Solution) -> Solution:
     if solution.curvature is None:
         return solution
     names, flat = np.array(list(solution.problems.scales)), solution.curvature.undetermined
-    no_wave = flat[:, np.isin(names, ("capacity", "growth_rate", "midpoint"))].any(axis=1)
+    no_wave = flat[:, names == "growth_rate"].any(axis=1)
     runs_off = flat[:, np.char.startswith(names, "reporting[")].any(axis=1)
     # Where no period is missed, reporting has nothing to act on, and the rival model says so.
     runs_off &= solution.estimates["ascertainment"][:, 0] < _ALL_REPORTED

@@ -11,12 +11,12 @@ from jaxtyping import Bool, Float
 
 from jaxepi.inference.curvature import Curvature
 from jaxepi.inference.modes import Search, binds
+from jaxepi.inference.optimiser import Points
+from jaxepi.inference.problems import Problems
 from jaxepi.inference.profile import ByLane, Path, Sides, walk
 from jaxepi.numerics.trees import rows_of, with_rows
 
 _RIVAL_MARGIN = 0.05
-_ROOM_GAINED = 0.6
-"""A widened bound is at least twice as high, which lets a log or logit go about this far."""
 _LIMIT_TOLERANCE = 0.02
 """The log-likelihood that a bound may cut off at an interval's limit, where it is 1.92 down."""
 
@@ -117,16 +117,20 @@ def _clear_of_bound(sides: Sides, found: Search, profile: Profile) -> Profile:
     own = rows_of(sides, rows)
     while rows.size:
         near = rows_of(profile, rows)
-        bound = binds(own.problems, near.path.nearest(near.limit)[1], _LIMIT_TOLERANCE)
+        bound = _cramped(own.problems, near.path.nearest(near.limit)[1])
         rows, own, near = rows_of((rows, own, near), bound)
         profile = with_rows(profile, rows, near._replace(limit=own.direction * np.inf))
         rows, own, near = rows_of((rows, own, near), own.problems.may_widen)
         if rows.size:
             own = own._replace(problems=own.problems.widened())
-            limit, path = walk(own, near.path, _ROOM_GAINED)
+            limit, path = walk(own, near.path, _cramped)
             profile = with_rows(profile, rows, near._replace(limit=limit, path=path))
             rows, own = rows_of((rows, own), np.isfinite(limit))
     return profile
+
+
+def _cramped(problems: Problems, points: Points) -> Bool[np.ndarray, " lane"]:
+    return binds(problems, points, _LIMIT_TOLERANCE)
 
 
 def _bare(limit: ByLane, path: Path) -> Profile:

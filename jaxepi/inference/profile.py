@@ -6,10 +6,11 @@ the profile's slope there, which gives a Newton step toward the 95% limit. Each 
 region's profile is a lane, and all take their steps together.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from scipy.special import stdtrit
 
 from jaxepi.inference.curvature import Curvature, basis_at
@@ -23,12 +24,15 @@ _RETRIES = 4
 _FEWEST_SPARE = 4
 _CLOSE_ENOUGH = 0.03
 _SHORTEST_STRIDE, _STRIDE_GROWTH = 0.5, 1.5
+_ROOM_GAINED = 0.6
+"""A widened bound is at least twice as high, which lets a log or logit go about this far."""
 _FAR_PAST = 1.0
 """A point this far past the cut-off, in root deviance, is no place to start from."""
 _REACH = 6.0
 """How far to look: to 0.0025 or 0.9975 for a share, and a factor of 400 for a positive value."""
 
 ByLane = Float[np.ndarray, " lane"]
+Blocked = Callable[[Problems, Points], Bool[np.ndarray, " lane"]]
 
 
 class Path(NamedTuple):
@@ -97,13 +101,14 @@ def small_sample_cutoff(observations: Any, parameters: Any) -> Any:
 
 
 def walk(
-    sides: Sides, earlier: Path | None = None, longest_first: float = np.inf
+    sides: Sides, earlier: Path | None = None, blocked: Blocked | None = None
 ) -> tuple[ByLane, Path]:
     """Each lane's limit, infinite if the profile never closes, and the way there.
 
     `earlier` is the path at a smaller bound, or a rival mode. The walk takes up from its end.
+    It stops short at a point where it is `blocked` by the bound, and gives that as its limit.
     A point far past the limit is slow to fit and can lie in another mode, so strides start at the
-    length that the curvature suggests, or `longest_first` units, and grow while they end inside.
+    length that the curvature suggests, and grow while they end inside.
     Within the walk, values are times their direction, so that every lane walks upward.
     """
     problems, best, _, quantity, direction, cutoff = sides
@@ -111,7 +116,7 @@ def walk(
     centre, unit, end, target, stiffness, basis = _plan(sides)
     stride = np.maximum(np.minimum(target - centre, 1.5 * unit), _SHORTEST_STRIDE * unit)
     if earlier is not None:
-        stride = np.minimum(stride, longest_first * unit)
+        stride = stride if blocked is None else np.minimum(stride, _ROOM_GAINED * unit)
         target = direction * earlier.value[lanes, np.isfinite(earlier.value).sum(axis=1) - 1]
     path = Path.starting_at(direction * centre, 0.0, best.point)
     inside, outside = np.column_stack([centre, 0 * centre]), np.full((len(lanes), 2), np.nan)
@@ -143,6 +148,10 @@ def walk(
         for bracket, chosen in ((outside, walking & past), (inside, walking & ~past)):
             bracket[chosen] = np.column_stack([here, root])[chosen]
         walking &= ~close & (past | (target < end))
+        if blocked is not None:
+            rows = np.flatnonzero(walking & ~past)
+            rows = rows[blocked(problems[rows], path.point[rows, step])]
+            limit[rows], walking[rows] = here[rows], False
         if earlier is None or step > 1:
             longest = np.maximum(1.5 * unit, np.abs(here - centre) / 2)
             stride = np.where(past, stride, np.minimum(_STRIDE_GROWTH * stride, longest))
