@@ -48,16 +48,16 @@ METHODS = {
             fits_sums=True,
         ),
         Method("nowcast", "Nowcast", "nowcast", ("cases",), report_dates=True),
-        Method("inar", "HiddenINAR", "inar", ("cases",)),
-        Method("nmixture", "NMixture", "nmixture", _ALL_THREE),
-        Method("delays", "ReportingDelays", "delays", _ALL_THREE),
         Method("forecast", "Forecast", "forecast", (), fits_sums=True),
         Method("growth", "Richards", "growth", ("cases",)),
         Method("reproduction", "Reproduction", "growth", ("cases",)),
         Method("hazard", "HospitalStay", "hazard", ("occupancy", "deaths", "recoveries")),
+        Method("inar", "HiddenINAR", "inar", ("cases",)),
+        Method("delays", "ReportingDelays", "delays", _ALL_THREE),
+        Method("nmixture", "NMixture", "nmixture", _ALL_THREE),
     )
 }
-"""By command, in the order in which `analyse` runs them."""
+"""By command, in the order in which `analyse` runs them: the one that leads, then the quickest."""
 
 
 def method_of(model: dict[str, Any]) -> Method | None:

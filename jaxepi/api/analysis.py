@@ -40,9 +40,9 @@ class Analysis(AnalysisTables):
         return f"Analysis({', '.join(map(repr, self.results.values()))})"
 
     def _repr_html_(self) -> str:
-        from jaxepi.report.notebook import render_tables
+        from jaxepi.report.notebook import render_notebook
 
-        return render_tables(self.results, {**self.failed, **self.left_out})
+        return render_notebook(self.results, {**self.failed, **self.left_out})
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
         """Write a result folder for each method inside `folder`, and one report of them all."""
@@ -83,7 +83,7 @@ def analyse(
     scheduler: str | None = None,
     timeout: float | None = None,
 ) -> Analysis:
-    """Fit every method that the columns support, each with its default model.
+    """Fit every method that the columns support, each with its default model, quickest first.
 
     A method that cannot use the input is listed in `left_out`, and one that breaks in `failed`;
     the others go on. Arguments not listed here are those of `fit`. `method` and `evidence` reach

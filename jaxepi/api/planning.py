@@ -11,7 +11,7 @@ from jaxepi.registry import METHODS
 from jaxepi.report.phrases import periods_in_words
 from jaxepi.scoring.origins import default_horizon
 
-_NOT_CHOSEN = "was not among the methods asked for."
+_NOT_CHOSEN = "was not among the methods asked for: add it to --methods."
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Plan:
-    """The jobs by method, and for every other method a reason that can follow its name."""
+    """The jobs in their turn, and for every other method a reason that can follow its name."""
 
     jobs: dict[str, Job]
     left_out: dict[str, str]

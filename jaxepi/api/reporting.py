@@ -26,14 +26,14 @@ def page_or_apology(render: Callable[[], str]) -> str:
         return f'<!doctype html><meta charset="utf-8"><title>jaxepi</title>{html.escape(message)}'
 
 
-def redraw_report(folder: Path) -> Path:
+def redraw_report(folder: Path, figures: bool = False) -> Path:
     """Replace the report of a saved result or analysis, whole or not at all."""
     from jaxepi.report import render_analysis, render_report
 
     if analysed_methods(folder) is None:
-        page = render_report(read_folder(folder))
+        page = render_report(read_folder(folder), figures)
     else:
-        page = render_analysis(read_analysis(folder))
+        page = render_analysis(read_analysis(folder), figures)
     with replacing_file(folder / REPORT) as draft:
         draft.write_text(page, encoding="utf-8")
     return folder / REPORT

@@ -36,9 +36,9 @@ class Result(ResultTables):
         return f"Result({self.run['model']['name']}: {tally})"
 
     def _repr_html_(self) -> str:
-        from jaxepi.report.notebook import render_tables
+        from jaxepi.report.notebook import render_notebook
 
-        return render_tables({"result": self}, {})
+        return render_notebook({"result": self}, {})
 
     def forecast(self, horizon: int) -> pd.DataFrame:
         """Forecast quantiles for `horizon` periods. `save` writes the latest forecast."""
@@ -67,7 +67,7 @@ class Result(ResultTables):
 
     def plot(self, region: str | None = None) -> "Figure":
         """The figure for `region`, which may be left out when there is only one."""
-        from jaxepi.report import plot_region
+        from jaxepi.report.figures import plot_region
 
         if region is None and len(self.counts) > 1:
             raise InputError("This result has several regions. Name the one to plot.")

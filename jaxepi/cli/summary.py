@@ -1,6 +1,8 @@
 """The summary of a result, or of an analysis, on stdout."""
 
-from typing import Any
+import logging
+import textwrap
+from collections.abc import Iterable
 
 import numpy as np
 from rich import box
@@ -9,16 +11,19 @@ from rich.table import Column, Table
 
 from jaxepi.cli.console import note, plain
 from jaxepi.report.bounds import bound_regions
-from jaxepi.report.findings import conclusions
-from jaxepi.report.methods import presenter
-from jaxepi.report.outlines import outline_of
+from jaxepi.report.methods import module_for
+from jaxepi.report.omissions import by_question
 from jaxepi.report.phrases import interval_name, number
-from jaxepi.report.sections import Section
+from jaxepi.report.plain_text import answer_lines, finding_lines, headline
+from jaxepi.report.topics import Report
 from jaxepi.results import ResultTables
 from jaxepi.results.analysis_folder import AnalysisTables
 
+_log = logging.getLogger(__name__)
+
 _MAX_ROWS = 200
 _MAX_MESSAGES = 8
+_WIDEST = 100
 _STYLES = {"ok": "green", "weak": "yellow", "skipped": "dim", "failed": "red"}
 
 
@@ -26,8 +31,8 @@ def print_summary(result: ResultTables, parameters: tuple[str, ...]) -> None:
     """A row for each region with its verdict and `parameters`; the reasons go to stderr."""
     rows = result.estimates[result.estimates["parameter"].isin(parameters)]
     cells = {(row[0], row[1]): _cell(*row[2:5]) for row in rows.itertuples(index=False)}
-    outline, bound = outline_of(result, presenter(result).OUTLINE), bound_regions(result)
-    for measure in outline.measures:
+    outline, bound = module_for(result).outline(result), bound_regions(result)
+    for measure in {*outline.measures, *(answer.measure for answer in outline.answers)}:
         for key in ((region, measure.parameter) for region in bound if measure.bound):
             cells[key] = cells.get(key, "") and f"{measure.bound} {cells[key]}"
     shown = [name for name in parameters if name in set(rows["parameter"])]
@@ -53,52 +58,63 @@ def print_summary(result: ResultTables, parameters: tuple[str, ...]) -> None:
         note(f"{len(explained) - _MAX_MESSAGES} more regions have a message in regions.csv.")
 
 
-def print_group(result: ResultTables) -> None:
-    """The pooled parameters that were asked for, and the totals, and the method's last word."""
-
-    def show(subject: str, row: Any) -> None:
-        print(f"{subject}: {_cell(row.estimate, row.lower, row.upper)}")
-
+def print_answers(result: ResultTables) -> None:
+    """The pooled parameters that were asked for and the totals, then the method's answers."""
+    pooled = []
     for row in result.tables["pooling"].itertuples() if "pooling" in result.tables else ():
         if row.statistic == "mean" and row.parameter in result.run["options"]["pooled"]:
             where = "all regions" if row.pooling == "shared" else "a typical region"
-            show(f"{row.parameter} in {where}", row)
-    for row in (
-        result.tables["pooled_totals"].itertuples() if "pooled_totals" in result.tables else ()
-    ):
-        show(f"{row.quantity} over {row.regions} regions", row)
-    for sentence in conclusions(result):
-        print(sentence)
+            pooled.append((f"{row.parameter} in {where}", row))
+    if "pooled_totals" in result.tables:
+        totals = result.tables["pooled_totals"].itertuples()
+        pooled += [(f"{row.quantity} over {row.regions} regions", row) for row in totals]
+    for subject, row in pooled:
+        print(f"{subject}: {_cell(row.estimate, row.lower, row.upper)}")
+    for topic in Report({"result": result}).topics:
+        _print_part(topic.question.text, answer_lines(topic))
+    print()
+
+
+def note_arrival(name: str, result: ResultTables) -> None:
+    """What a method of an analysis has found, while the others are still to run."""
+    try:
+        topics = Report({name: result}).topics
+    except Exception:
+        _log.debug("No early answer from %s, whose result is saved", name, exc_info=True)
+        return
+    for topic in topics:
+        note(f"  {topic.question.text} {headline(topic.lead)}")
 
 
 def print_analysis(analysis: AnalysisTables) -> None:
-    """Each method's findings in words, then the methods that gave none."""
-    console = Console()
-
-    def line(text: str, style: str = "") -> None:
-        console.print(plain(text, style), soft_wrap=True)
-
-    for name, result in analysis.results.items():
-        section = Section(name, result)
-        tally = ", ".join(f"{count:,} {status}" for status, count in section.tally.items())
-        line(f"\n{section.title} ({name}: {tally})", "bold")
-        for sentence in section.conclusions:
-            line(f"  {sentence}")
-        if not section.is_few:
-            for sentence in section.overview():
-                line(f"  {sentence}")
-            continue
-        for entry in section.entries:
-            tentative = "Tentative: " if entry.status == "weak" else ""
-            caveat = "" if entry.status == "ok" else entry.view.message
-            text = " ".join(filter(None, (caveat, tentative + entry.finding)))
-            line(f"  {entry.name} ({entry.status}): {text}")
+    """The report in words: its answers in its order, what to do next, and what is missing."""
+    report = Report(analysis.results)
+    for topic in report.topics:
+        _print_part(topic.question.text, answer_lines(topic, by_region=True))
+    _print_part("What to do next", finding_lines(report))
     for title, reasons in (("Failed", analysis.failed), ("Left out", analysis.left_out)):
-        if reasons:
-            line(f"\n{title}", "bold")
-        for name, reason in reasons.items():
-            line(f"  {name} {reason}")
-    line("")
+        _print_part(
+            title,
+            (
+                f"{question.text} {name} {reason}"
+                for question, own in by_question(reasons)
+                for name, reason in own.items()
+            ),
+        )
+    print()
+
+
+def _print_part(title: str, lines: Iterable[str]) -> None:
+    """A terminal gets wrapped lines with a hanging indent, and a pipe gets whole ones."""
+    console = Console()
+    for position, line in enumerate(lines):
+        if not position:
+            console.print(plain(f"\n{title}", "bold"))
+        text = f"  {line}"
+        if console.is_terminal:
+            width = min(console.width, _WIDEST)
+            text = textwrap.fill(text, width, subsequent_indent="    ", break_on_hyphens=False)
+        console.print(plain(text), soft_wrap=True)
 
 
 def _cell(estimate: float, lower: float, upper: float) -> str:

@@ -13,7 +13,11 @@ def is_bound(result: ResultTables, region: str) -> bool:
 
 
 def bound_regions(result: ResultTables) -> set[str]:
-    return {region for region in result.regions["region"] if is_bound(result, region)}
+    return {region for region in result.regions["region"].tolist() if is_bound(result, region)}
+
+
+def all_bound(result: ResultTables) -> bool:
+    return len(bound_regions(result)) == len(result.regions)
 
 
 def warning(result: ResultTables) -> Iterator[str]:

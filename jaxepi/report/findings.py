@@ -1,108 +1,61 @@
-"""A result in plain words: one region's finding, and an overview of many."""
+"""Why verdicts are not `ok`, grouped by the findings' codes."""
 
-import logging
 import re
-from collections import Counter
-from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from jaxepi.data.notes import counted
-from jaxepi.report.methods import presenter
-from jaxepi.report.outlines import Measure, Outline
+from jaxepi.report.remedies import REMEDIES, Remedy
+from jaxepi.report.sections import STATUSES, Section
 from jaxepi.report.view import RegionView
-from jaxepi.results import ResultTables
 from jaxepi.results.records import UNCODED
 
-_log = logging.getLogger(__name__)
-
-STATUSES = ("ok", "weak", "skipped", "failed")
-_REASONS_OF_A_STATUS = 3
+_MOST_UNCODED = 5
 _FIRST_SENTENCE = re.compile(r".*?[.?](?= [A-Z0-9]|$)|.*", re.DOTALL)
+_FIGURES = re.compile(r"-?\d[\d,.e+-]*")
 
 
-class Reason(NamedTuple):
-    """The leading reason that `regions` have for one verdict, in the words of `example`."""
+class Group(NamedTuple):
+    """The regions, from the largest down, that have one finding from one method.
 
-    status: str
-    regions: int
-    example: str
-    text: str
-
-
-def finding(view: RegionView) -> str:
-    """The method's sentence for a fitted region. A sentence that breaks must not cost the page."""
-    if not view.is_fitted:
-        return ""
-    try:
-        return str(presenter(view.result).finding(view))
-    except Exception:
-        _log.debug("No finding for %s", view.region, exc_info=True)
-        return "The estimates of this region could not be put into words. Read them in its table."
-
-
-def conclusions(result: ResultTables) -> list[str]:
-    """What the method says of the result as a whole, if anything."""
-    conclude = getattr(presenter(result), "conclusions", None)
-    return list(conclude(result)) if conclude and len(result.estimates) else []
-
-
-def tally(result: ResultTables) -> dict[str, int]:
-    """How many regions have each verdict that occurs, from best to worst."""
-    found = Counter(result.regions["status"].tolist())
-    return {status: found[status] for status in STATUSES if found[status]}
-
-
-def overview(result: ResultTables, outline: Outline) -> list[str]:
-    """What many regions say together. Weak estimates are never mixed with the others."""
-    verdicts, total = tally(result), len(result.regions)
-    firm, weak = verdicts.get("ok", 0), verdicts.get("weak", 0)
-    if not firm and not weak:
-        return [f"None of the {total:,} regions could be fitted."]
-    if firm == total:
-        sentences = [f"The data support an answer in all {total:,} regions."]
-    else:
-        extent = "none" if not firm else f"only {firm:,}" if 2 * firm < total else f"{firm:,}"
-        sentences = [f"The data support an answer in {extent} of the {total:,} regions."]
-    for measure in outline.measures[:1]:
-        if spread := _spread(result, measure, "ok"):
-            sentences.append(f"{measure.label}, where they do: {spread}.")
-    if weak:
-        sentences.append(
-            f"In {counted(weak, 'region')} the estimate rests on an assumption, and should not be "
-            "quoted without it."
-        )
-    for measure in outline.measures[:1]:
-        if spread := _spread(result, measure, "weak"):
-            sentences.append(f"{measure.label}, tentatively: {spread}.")
-    return sentences
-
-
-def reasons(views: Sequence[RegionView]) -> list[Reason]:
-    """The commonest leading reasons for each verdict but `ok`, with examples from early views.
-
-    Regions are grouped by code. One without a code of its own stands only with its very words.
+    `code` is empty for a verdict without one. The message of `example` is about this finding.
     """
-    groups: dict[tuple[str, str], list[tuple[str, str]]] = {}
-    for view in views:
-        if view.status != "ok" and (first := _FIRST_SENTENCE.match(view.message)):
-            kind = first[0] if view.reason in ("", *UNCODED) else view.reason
-            groups.setdefault((view.status, kind), []).append((view.region, first[0]))
-    found = [Reason(status, len(group), *group[0]) for (status, _), group in groups.items()]
-    found.sort(key=lambda reason: -reason.regions)
-    return [
-        reason
-        for status in STATUSES
-        for reason in [r for r in found if r.status == status][:_REASONS_OF_A_STATUS]
-    ]
+
+    section: Section
+    status: str
+    code: str
+    remedy: Remedy
+    regions: list[str]
+    example: RegionView
 
 
-def _spread(result: ResultTables, measure: Measure, status: str) -> str:
-    regions = result.regions.loc[result.regions["status"] == status, "region"]
-    rows = result.estimates[result.estimates["parameter"] == measure.parameter]
-    values = rows.loc[rows["region"].isin(regions), "estimate"].dropna().to_numpy(float)
-    if len(values) < 2:
-        return "".join(map(measure.format, values))
-    lowest, median, highest = map(measure.format, (values.min(), np.median(values), values.max()))
-    return f"median {median}, from {lowest} to {highest} across regions"
+def remedies_of(view: RegionView) -> dict[str, Remedy]:
+    """The region's reasons for a verdict other than `ok`, by code.
+
+    Its first code is always a reason, but a later one may be a mere note, and must be known.
+    """
+    if view.status == "ok":
+        return {}
+    first, *later = view.codes or [""]
+    found = {code: REMEDIES[code] for code in later if code in REMEDIES}
+    remedy = REMEDIES.get(first) or Remedy(_first_sentence(view.message).removesuffix("."), "")
+    return {"" if first in UNCODED else first: remedy} | found
+
+
+def groups_of(section: Section) -> list[Group]:
+    """By verdict, the commonest first. Regions without a code stand with those of like words."""
+    groups: dict[tuple[str, str], Group] = {}
+    for view in map(section.views.__getitem__, section.sizes):
+        for code, remedy in remedies_of(view).items():
+            key = (view.status, code or _FIGURES.sub("", remedy.title))
+            group = groups.setdefault(key, Group(section, view.status, code, remedy, [], view))
+            group.regions.append(view.region)
+            if view.codes[:1] == [code] != group.example.codes[:1]:
+                groups[key] = group._replace(example=view)
+    found = sorted(groups.values(), key=lambda one: (STATUSES.index(one.status), -len(one.regions)))
+    uncoded = sorted((one for one in found if not one.code), key=lambda one: -len(one.regions))
+    shown = {id(one) for one in uncoded[:_MOST_UNCODED]}
+    return [one for one in found if one.code or id(one) in shown]
+
+
+def _first_sentence(message: str) -> str:
+    first = _FIRST_SENTENCE.match(message)
+    return first[0] if first else ""

@@ -1,14 +1,15 @@
 """A result's tables as rows of text."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from markupsafe import Markup, escape
 
-from jaxepi.report.outlines import Measure, Outline
-from jaxepi.report.phrases import interval_name, number, share, words
+from jaxepi.report.outlines import Outline
+from jaxepi.report.phrases import number, share, words
 from jaxepi.report.view import RegionView
 from jaxepi.results import Estimate, ResultTables
 
@@ -27,6 +28,13 @@ _SHARES = (
     "passed_threshold",
 )
 _TO_ONE_DECIMAL = ("aic", "log_likelihood", "held_out_deviance")
+_CAPTIONS = {
+    "pooling": ("What the regions have in common", "Lower and upper are a 95% interval."),
+    "pooled_totals": (
+        "Totals over regions",
+        "Lower and upper are a 95% interval. A total that includes weak regions is itself weak.",
+    ),
+}
 _GROUPS = {"fitted": "All fitted, weak ones included", "ok": "Only those judged ok"}
 
 
@@ -36,44 +44,24 @@ class Grid(NamedTuple):
     header: list[str]
     rows: Sequence[tuple[str, ...]]
 
-
-class Cell(NamedTuple):
-    """An estimate in the table of regions. `order` is what it sorts by."""
-
-    text: str = ""
-    limits: str = ""
-    order: str = ""
+    def body(self) -> Markup:
+        """The rows as HTML. They are escaped in one piece, since thousands of regions have some."""
+        text = str(escape("\x1e".join(map("\x1f".join, self.rows))))
+        return Markup("<tr><td>" + text.replace("\x1f", "<td>").replace("\x1e", "<tr><td>"))
 
 
-def measure_cells(view: RegionView, measures: tuple[Measure, ...]) -> list[Cell]:
-    estimates = view.estimates
-    return [
-        _dated_cell(view.table_arrays(measure.dates))
-        if measure.dates and measure.dates in view.result.tables and measure.parameter in estimates
-        else _cell(estimates.get(measure.parameter), measure)
-        for measure in measures
+def estimates_grid(view: RegionView, interval: str) -> Grid:
+    rows = [
+        (name, _text("", estimate.estimate), limits(estimate, number))
+        for name, estimate in view.estimates.items()
     ]
+    return Grid("Estimates", "", ["Parameter", "Estimate", interval], rows)
 
 
-def _dated_cell(table: Mapping[str, np.ndarray]) -> Cell:
-    day, lower, upper = (_texts(name, table[name])[0] for name in Estimate._fields[:3])
-    if not day:
-        return Cell()
-    order = str(table["estimate"].astype(np.int64)[0])
-    return Cell(day, f"{lower or 'unbounded'} to {upper or 'unbounded'}", order)
-
-
-def _cell(estimate: Estimate | None, measure: Measure) -> Cell:
-    if estimate is None or math.isnan(estimate.estimate):
-        return Cell()
-    order = f"{max(min(estimate.estimate, 1e300), -1e300):.6g}"
-    return Cell(measure.format(estimate.estimate), _limits(estimate, measure), order)
-
-
-def estimates_grid(view: RegionView) -> Grid:
-    plain = Measure("", "")
-    rows = [(name, *_cell(estimate, plain)[:2]) for name, estimate in view.estimates.items()]
-    return Grid("Estimates", "", ["Parameter", "Estimate", interval_name(view.result.run)], rows)
+def limits(estimate: Estimate, write: Callable[[float], str]) -> str:
+    if math.isnan(estimate.lower) or math.isnan(estimate.upper):
+        return ""
+    return f"{write(estimate.lower)} to {write(estimate.upper)}"
 
 
 def regional_tables(result: ResultTables, outline: Outline) -> list[str]:
@@ -88,8 +76,9 @@ def regional_tables(result: ResultTables, outline: Outline) -> list[str]:
 
 
 def regional_grids(view: RegionView, names: list[str], outline: Outline) -> list[Grid]:
-    grids = (_grid(name, view.table_arrays(name), outline) for name in names)
-    return [grid for grid in grids if grid.rows]
+    tables = {name: view.table_arrays(name) for name in names} | {"diagnostics": view.diagnostics()}
+    grids = (_grid(name, columns, outline) for name, columns in tables.items())
+    return [grid for grid in grids if any(map(any, grid.rows))]
 
 
 def joint_grids(result: ResultTables, outline: Outline) -> list[Grid]:
@@ -114,7 +103,7 @@ def preferred_models(result: ResultTables) -> list[Grid]:
     best = table.dropna(subset="aic").sort_values("aic").drop_duplicates("region")
     wins = best["model"].value_counts().reindex(table["model"].unique(), fill_value=0)
     rows = [(str(model), f"{count:,}") for model, count in wins.items()]
-    note = "Each region's own comparison is with its figure."
+    note = "Each region's own comparison is with its answers."
     return [Grid("Model comparison", note, ["Model", "Regions where its AIC is lowest"], rows)]
 
 
@@ -126,14 +115,8 @@ def _labelled_totals(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _limits(estimate: Estimate, measure: Measure) -> str:
-    if math.isnan(estimate.lower) or math.isnan(estimate.upper):
-        return ""
-    return f"{measure.format(estimate.lower)} to {measure.format(estimate.upper)}"
-
-
 def _grid(name: str, columns: Mapping[str, np.ndarray], outline: Outline) -> Grid:
-    title, note = outline.captions.get(name, (words(name), ""))
+    title, note = outline.captions.get(name) or _CAPTIONS.get(name) or (words(name), "")
     texts = (_texts(column, values) for column, values in columns.items())
     return Grid(title, note, [words(column) for column in columns], list(zip(*texts, strict=True)))
 

@@ -1,35 +1,39 @@
-"""What the page can show of a method: its key figures, and the charts that the browser draws."""
+"""What the page can show of a method: its answers, its key figures and its charts."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Literal
 
-from jaxepi.data.support import main_stream
-from jaxepi.report.bounds import bound_regions
-from jaxepi.report.drawing import BLUE, GREY, ORANGE
-from jaxepi.report.phrases import number, periods_in_words, share
+from jaxepi.data import Spacing
+from jaxepi.report.bounds import all_bound
+from jaxepi.report.palette import BLUE, ORANGE, PALE
+from jaxepi.report.phrases import day, number, share
+from jaxepi.report.questions import Question, Reading
+from jaxepi.report.view import RegionView
 from jaxepi.results import ResultTables
-
-_GENERIC_MEASURES = 4
-_GENERIC_PANELS = 6
 
 
 @dataclass(frozen=True)
 class Measure:
-    """A parameter of `estimates.csv`, as a column of the table of regions.
+    """A figure that regions are compared by, such as a parameter of `estimates.csv`.
 
-    `dates` names the method's table that gives its estimate and limits as dates, if one does.
-    `bound` says which way it is a bound in a region without outside evidence.
+    Attributes:
+        kind: a date counts days from 1970.
+        bound: which way it is a bound in a region without outside evidence.
+        mark: a value to draw a rule at.
     """
 
     parameter: str
     label: str
-    percent: bool = False
-    dates: str | None = None
+    kind: Literal["number", "share", "date"] = "number"
     bound: Literal["", "at most", "at least"] = ""
+    mark: float | None = None
 
     def format(self, value: float) -> str:
-        return share(value) if self.percent else number(value)
+        return {"number": number, "share": share, "date": day}[self.kind](value)
+
+    def heading(self, result: ResultTables) -> str:
+        return f"{self.label} ({self.bound})" if self.bound and all_bound(result) else self.label
 
 
 @dataclass(frozen=True)
@@ -40,93 +44,93 @@ class Trace:
     name: str
     label: str
     colour: str = BLUE
-    stroke: Literal["points", "solid", "dashed", "dotted"] = "solid"
+    stroke: Literal["bars", "solid", "dashed", "dotted"] = "solid"
 
 
 @dataclass(frozen=True)
 class Panel:
-    """One chart. `mark` is a level to draw a rule at."""
+    """One chart, whose traces are drawn in order.
+
+    Attributes:
+        mark: a level to draw a rule at.
+        recent: whether it shows only the last weeks, and what follows them.
+        adds: whether its sum over regions is worth a chart.
+    """
 
     title: str
     traces: tuple[Trace, ...]
     percent: bool = False
     mark: float | None = None
+    recent: bool = False
+    adds: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """How a method answers one question.
+
+    Attributes:
+        read: gives the answer for a fitted region.
+        measure: what the `value` of its readings is.
+        typical: a clause on many regions, with a place for their median value.
+        basis: what the answer rests on, and so why another method's may differ.
+        panels: its pictures. The first stands for many regions too.
+        brief: the same in a few words.
+        opening: a short answer and a clause from the readings of many regions, and their name.
+        total: the answer for all regions together, where the method has one with an interval,
+            and whether it includes weak regions.
+    """
+
+    question: Question
+    read: Callable[[RegionView], Reading]
+    measure: Measure
+    typical: str
+    basis: str
+    panels: tuple[Panel, ...]
+    brief: str = "Typically {}"
+    opening: Callable[[Sequence[Reading], str], tuple[str, str]] | None = None
+    total: tuple[Reading, bool] | None = None
 
 
 @dataclass(frozen=True)
 class Outline:
-    """Labels and titles may hold "{period}" and "{periods}", for the data's unit of time.
+    """All that the page needs to know of one result.
 
     Attributes:
-        measures: the first is the answer to the method's question.
+        answers: the first is to the question that the method is chiefly for.
+        measures: further columns of the table of regions. Those that the result lacks are left out.
+        panels: further charts, which fold away.
         captions: a title and an explanation for each of the method's own tables.
         unshown: its small tables that only serve a figure or a sentence.
         stream: the counts by which regions are ranked.
     """
 
-    measures: tuple[Measure, ...]
-    panels: tuple[Panel, ...]
+    answers: tuple[Answer, ...]
+    measures: tuple[Measure, ...] = ()
+    panels: tuple[Panel, ...] = ()
     captions: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     unshown: tuple[str, ...] = ()
     stream: str = "cases"
 
 
-def counts_panel(stream: str, *estimates: Trace) -> Panel:
-    unit = "" if stream == "occupancy" else " per {period}"
-    reported = Trace("input", stream, "Reported", GREY, "points")
-    forecast = Trace("forecast", stream, "Forecast", ORANGE, "dashed")
-    return Panel(stream.capitalize() + unit, (*estimates, forecast, reported))
+ASCERTAINMENT = Measure("ascertainment", "Share of cases reported", "share", "at most")
+
+
+def recent_periods(spacing: Spacing) -> int:
+    """How many of the last periods a chart of the present shows."""
+    return {"day": 70, "week": 26}.get(spacing.unit, 36)
+
+
+def counts_panel(
+    result: ResultTables, stream: str, *estimates: Trace, forecast: bool = False, adds: bool = False
+) -> Panel:
+    """The reported counts under `estimates`. With a `forecast`, only the recent ones."""
+    unit = "" if stream == "occupancy" else f" per {result.counts.spacing.label}"
+    reported = Trace("input", stream, "Reported", PALE, "bars")
+    coming = (Trace("forecast", stream, "Forecast", ORANGE, "dashed"),) * forecast
+    title = stream.capitalize() + unit
+    return Panel(title, (reported, *estimates, *coming), recent=forecast, adds=adds)
 
 
 def curve_panel(title: str, quantity: str, percent: bool = False) -> Panel:
     return Panel(title, (Trace("series", quantity, "Estimate"),), percent)
-
-
-ASCERTAINMENT = Measure("ascertainment", "Share of cases reported", percent=True, bound="at most")
-_POOLING_CAPTIONS = {
-    "pooling": ("What the regions have in common", "Lower and upper are a 95% interval."),
-    "pooled_totals": (
-        "Totals over regions",
-        "Lower and upper are a 95% interval. A total that includes weak regions is itself weak.",
-    ),
-}
-
-
-def outline_of(
-    result: ResultTables, declared: Outline | Callable[[ResultTables], Outline] | None
-) -> Outline:
-    """The `declared` outline, or a plain one, in the data's units and without what they lack."""
-    parameters, spacing = result.estimates["parameter"].unique().tolist(), result.counts.spacing
-    outline = declared(result) if callable(declared) else declared or _generic(result, parameters)
-    periods = periods_in_words(spacing)
-
-    def in_units(text: str) -> str:
-        return text.replace("{periods}", periods).replace("{period}", spacing.label)
-
-    def labelled(measure: Measure) -> Measure:
-        is_bound = measure.bound and len(bound_regions(result)) == len(result.regions)
-        label = f"{measure.label} ({measure.bound})" if is_bound else measure.label
-        return replace(measure, label=in_units(label))
-
-    measures = (measure for measure in outline.measures if measure.parameter in parameters)
-    streams = result.counts.streams
-    return replace(
-        outline,
-        stream=outline.stream if outline.stream in streams else streams[0],
-        captions={**_POOLING_CAPTIONS, **outline.captions},
-        measures=tuple(map(labelled, measures)),
-        panels=tuple(replace(panel, title=in_units(panel.title)) for panel in outline.panels),
-    )
-
-
-def _generic(result: ResultTables, parameters: list[str]) -> Outline:
-    names = list(dict.fromkeys([*result.run["model"]["headlines"], *parameters]))
-    stream = main_stream(result.counts.streams)
-    quantities = [name for name in result.series["quantity"].unique() if name != "reported"]
-    fitted = [Trace("series", "fitted", "Fitted")] if "fitted" in quantities else []
-    curves = [curve_panel(name, name) for name in quantities if name != "fitted"]
-    return Outline(
-        tuple(Measure(name, name) for name in names[:_GENERIC_MEASURES]),
-        (counts_panel(stream, *fitted), *curves[: _GENERIC_PANELS - 1]),
-        stream=stream,
-    )

@@ -4,12 +4,15 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jaxepi.data import Counts
+from jaxepi.data.counts import SINGLE_REGION
 from jaxepi.data.notes import counted
-from jaxepi.report.phrases import words
+from jaxepi.report.phrases import day_number, period, words
 from jaxepi.results import ResultTables
 
-_LISTED_REPAIRS = 200
+_LISTED_REPAIRS, _REPAIRS_OF_A_REGION = 200, 5
 
 
 class RepairGroup(NamedTuple):
@@ -22,13 +25,24 @@ class RepairGroup(NamedTuple):
 
 
 def describe_counts(counts: Counts) -> str:
-    """For example "140 regions; cases by week, 2007-11-26 to 2008-06-09"."""
+    """For example "Cases by week in 140 regions, 26 Nov 2007 to 9 Jun 2008"."""
     first = min(series.dates[0] for series in counts.values())
     last = max(series.dates[-1] for series in counts.values())
-    return (
-        f"{counted(len(counts), 'region')}; {', '.join(counts.streams)} by "
-        f"{counts.spacing.label}, {first} to {last}"
-    )
+    span = " to ".join(period(one, counts.spacing) for one in day_number(np.array([first, last])))
+    where = counted(len(counts), "region") if len(counts) > 1 else counts.regions[0]
+    where = f" in {where}" * (where != SINGLE_REGION)
+    return f"{', '.join(counts.streams).capitalize()} by {counts.spacing.label}{where}, {span}"
+
+
+def regional_repairs(counts: Counts) -> dict[str | None, list[str]]:
+    """The first few messages about each region."""
+    found: dict[str | None, list[str]] = {}
+    for repair in counts.repairs:
+        found.setdefault(repair.region, []).append(repair.message)
+    for messages in found.values():
+        if (more := len(messages) - _REPAIRS_OF_A_REGION) > 0:
+            messages[_REPAIRS_OF_A_REGION:] = [f"And {more:,} more."]
+    return found
 
 
 def repair_groups(counts: Counts) -> list[RepairGroup]:

@@ -1,121 +1,116 @@
-"""Gather what the page says about one method's result."""
+"""One method's result, as the page and the terminal read it."""
 
-import base64
-import io
 import logging
-from dataclasses import dataclass
+from collections import Counter
 from functools import cached_property
 
-import matplotlib
 import numpy as np
 
-from jaxepi.report import findings, grids
-from jaxepi.report.methods import presenter
-from jaxepi.report.outlines import outline_of
+from jaxepi.report import bounds, grids
+from jaxepi.report.methods import module_for
+from jaxepi.report.outlines import Answer, Measure, Outline
 from jaxepi.report.phrases import interval_name
+from jaxepi.report.questions import NO_VALUE, Reading
 from jaxepi.report.view import RegionView, region_views
 from jaxepi.results import ResultTables
 
 _log = logging.getLogger(__name__)
 
-_FEW_REGIONS = 6
-"""Up to this many regions each get a sentence and the method's full figure."""
-_LARGEST_REGIONS = 3
-"""Of more regions, this many of the largest do."""
-_REPAIRS_OF_A_REGION = 5
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One region. `size` is its total count, or its peak occupancy."""
-
-    position: int
-    name: str
-    status: str
-    size: float
-    view: RegionView
-
-    @cached_property
-    def finding(self) -> str:
-        return findings.finding(self.view)
+STATUSES = ("ok", "weak", "skipped", "failed")
+_SUPPORTED_SHARE = 1 / 3
+_NO_ESTIMATE = Reading("No estimate", "There is no estimate.")
+_NO_WORDS = "The estimates of this region could not be put into words. Read them in its table."
 
 
 class Section:
-    """One result, as the templates read it. `key` begins the names of its anchors."""
+    """`name` is the method's command, or any name for a result that stands alone.
 
-    def __init__(self, key: str, result: ResultTables) -> None:
-        self.key, self.result = key, result
-        self.title = presenter(result).TITLE
-        self.assumptions = presenter(result).ASSUMPTIONS
+    Attributes:
+        tally: how many regions have each verdict that occurs, from best to worst.
+        is_supported: whether enough regions are `ok` to speak for the file.
+    """
+
+    def __init__(self, name: str, result: ResultTables) -> None:
+        self.name, self.result, self._presenter = name, result, module_for(result)
+        self.title, self.assumptions = self._presenter.TITLE, self._presenter.ASSUMPTIONS
+        self.outline: Outline = self._presenter.outline(result)
         self.interval = interval_name(result.run)
-        self.outline = outline_of(result, presenter(result).OUTLINE)
-        self.conclusions = findings.conclusions(result)
-        self.tally = findings.tally(result)
-        self._is_stock = self.outline.stream == "occupancy"
-        self.size_label = "Peak occupancy" if self._is_stock else f"Reported {self.outline.stream}"
-        self.entries = [
-            Entry(position, view.region, view.status, self._size(view), view)
-            for position, view in enumerate(region_views(result))
-        ]
-        self.by_name = {entry.name: entry for entry in self.entries}
-        self.by_size = sorted(self.entries, key=lambda entry: -entry.size)
-        self.is_few = len(self.entries) <= _FEW_REGIONS
-        fitted = [entry for entry in self.by_size if entry.view.is_fitted]
-        self.featured = self.entries if self.is_few else fitted[:_LARGEST_REGIONS]
-        self._tables = grids.regional_tables(result, self.outline)
-        self._repairs: dict[str | None, list[str]] = {}
-        for repair in result.counts.repairs:
-            self._repairs.setdefault(repair.region, []).append(repair.message)
+        self.views = {view.region: view for view in region_views(result)}
+        found = Counter(result.regions["status"].tolist())
+        self.tally = {status: found[status] for status in STATUSES if found[status]}
+        self.is_supported = found["ok"] >= max(_SUPPORTED_SHARE * (found["ok"] + found["weak"]), 1)
+        self._readings: dict[tuple[Answer, str], Reading] = {}
 
-    def overview(self) -> list[str]:
-        return findings.overview(self.result, self.outline)
-
-    def reasons(self) -> list[findings.Reason]:
-        return findings.reasons([entry.view for entry in self.by_size])
-
-    def joint_grids(self) -> list[grids.Grid]:
-        return grids.joint_grids(self.result, self.outline)
-
-    def comparisons(self) -> list[grids.Grid]:
-        return [] if self.is_few else grids.preferred_models(self.result)
-
-    def cells(self, entry: Entry) -> list[grids.Cell]:
-        return grids.measure_cells(entry.view, self.outline.measures)
-
-    def grids_of(self, entry: Entry) -> list[grids.Grid]:
-        if not entry.view.is_fitted:
-            return []
-        own = grids.regional_grids(entry.view, self._tables, self.outline)
-        return [grids.estimates_grid(entry.view), *own]
-
-    def repairs_of(self, entry: Entry) -> list[str]:
-        messages = self._repairs.get(entry.name, [])
-        more = len(messages) - _REPAIRS_OF_A_REGION
-        return messages[:_REPAIRS_OF_A_REGION] + [f"And {more:,} more."] * (more > 0)
-
-    @cached_property
-    def figures(self) -> dict[int, str]:
-        """The method's own figure of each featured region, by position, as a data address."""
-        figures = {}
-        for entry in (entry for entry in self.featured if entry.view.is_fitted):
-            image = io.BytesIO()
+    def reading(self, answer: Answer, region: str) -> Reading:
+        """The region's answer. A sentence that breaks must not cost the page."""
+        if (key := (answer, region)) not in self._readings:
+            view = self.views[region]
             try:
-                figure = presenter(self.result).draw(entry.view)
-                # Without a salt, the names inside an SVG differ each time that it is drawn.
-                with matplotlib.rc_context({"svg.hashsalt": "jaxepi"}):
-                    figure.savefig(image, format="svg", metadata={"Date": None})
-            except Exception as error:
-                _log.warning("The report has only a simple figure of %r: %r", entry.name, error)
-                continue
-            encoded = base64.b64encode(image.getvalue()).decode()
-            figures[entry.position] = f"data:image/svg+xml;base64,{encoded}"
-        return figures
+                self._readings[key] = answer.read(view) if view.is_fitted else _NO_ESTIMATE
+            except Exception:
+                _log.debug("No answer for %s", region, exc_info=True)
+                value = view.estimates.get(answer.measure.parameter, NO_VALUE)
+                is_plain = answer.measure.kind != "date"
+                self._readings[key] = Reading("Unknown", _NO_WORDS, value if is_plain else NO_VALUE)
+        return self._readings[key]
+
+    def is_bound(self, answer: Answer, region: str | None) -> bool:
+        """Whether the answer is only a bound there, or with None, everywhere."""
+        if not answer.measure.bound:
+            return False
+        return bounds.is_bound(self.result, region) if region else bounds.all_bound(self.result)
 
     @property
-    def needs_viewer(self) -> bool:
-        """Whether some region's figure is left for the browser to draw."""
-        return len(self.figures) < len(self.entries)
+    def support(self) -> str:
+        """The tally of several regions, in words."""
+        firm, total = self.tally.get("ok", 0), len(self.views)
+        if firm == total:
+            every = "both" if total == 2 else f"all {total:,}"
+            return f"The data support an answer in {every} regions."
+        extent = "none" if not firm else f"only {firm:,}" if 2 * firm < total else f"{firm:,}"
+        others = ", ".join(f"{n:,} {status}" for status, n in self.tally.items() if status != "ok")
+        return f"The data support an answer in {extent} of the {total:,} regions ({others})."
 
-    def _size(self, view: RegionView) -> float:
-        counts = np.nan_to_num(view.input.counts[self.outline.stream])
-        return float(counts.max(initial=0) if self._is_stock else counts.sum())
+    @cached_property
+    def conclusions(self) -> list[str]:
+        """What the method says of the result as a whole, if anything."""
+        conclude = getattr(self._presenter, "conclusions", None)
+        return list(conclude(self.result)) if conclude and len(self.result.estimates) else []
+
+    @cached_property
+    def measures(self) -> list[Measure]:
+        """The outline's further figures that the result has, and no answer shows."""
+        written = set(self.result.estimates.dropna(subset="estimate")["parameter"].unique())
+        written -= {answer.measure.parameter for answer in self.outline.answers}
+        return [measure for measure in self.outline.measures if measure.parameter in written]
+
+    @cached_property
+    def sizes(self) -> dict[str, float]:
+        """Each region's total count, or its peak occupancy, from the largest down."""
+        stream = self.outline.stream
+        reduce = np.fmax.reduce if stream == "occupancy" else np.nansum
+        sizes = {
+            region: float(reduce(view.input.counts[stream], initial=0))
+            for region, view in self.views.items()
+        }
+        return dict(sorted(sizes.items(), key=lambda item: -item[1]))
+
+    @cached_property
+    def fitted(self) -> list[RegionView]:
+        """The regions that have estimates, from the largest down."""
+        return [self.views[region] for region in self.sizes if self.views[region].is_fitted]
+
+    @cached_property
+    def _tables(self) -> list[str]:
+        return grids.regional_tables(self.result, self.outline)
+
+    def grids_of(self, view: RegionView) -> list[grids.Grid]:
+        """One region's estimates, diagnostics and short tables."""
+        if not view.is_fitted:
+            return []
+        own = grids.regional_grids(view, self._tables, self.outline)
+        return [grids.estimates_grid(view, self.interval), *own]
+
+    def joint_grids(self) -> list[grids.Grid]:
+        compared = grids.preferred_models(self.result) if len(self.views) > 1 else []
+        return grids.joint_grids(self.result, self.outline) + compared

@@ -1,11 +1,18 @@
 """The templates in `templates/`, which escape all the text that they are given."""
 
-from functools import cache
+import re
+from functools import cache, lru_cache
 
 import jinja2
+from markupsafe import Markup, escape
 
 from jaxepi.data.notes import counted
 from jaxepi.report.phrases import number
+
+_CODE = re.compile(r"`([^`]+)`|(?<![\w-])(--[a-z][a-z-]*)")
+_INTERVAL = re.compile(
+    r"\((95% interval|near-optimal|no interval|nine regions|all of them|as in )[^()]*\)[.,]?"
+)
 
 
 @cache
@@ -17,7 +24,7 @@ def templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"counted": counted, "number": number}
+    environment.filters |= {"counted": counted, "number": number, "prose": _prose}
     return environment
 
 
@@ -26,3 +33,10 @@ def asset(name: str) -> str:
     loader = templates().loader
     assert loader is not None
     return loader.get_source(templates(), name)[0]
+
+
+@lru_cache(1024)
+def _prose(text: str) -> Markup:
+    """A sentence whose commands and options are set as code, and whose intervals step back."""
+    marked = _CODE.sub(lambda found: f"<code>{found[1] or found[2]}</code>", str(escape(text)))
+    return Markup(_INTERVAL.sub(lambda found: f'<span class="interval">{found[0]}</span>', marked))

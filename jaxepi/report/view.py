@@ -1,15 +1,19 @@
 """One region's share of a result, as figures and findings need it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxepi.data import Series
+from jaxepi.report.phrases import day_number
 from jaxepi.results import Estimate, ResultTables
 
 _NO_ROWS = np.zeros(0, dtype=np.intp)
+_FORECAST_COLUMNS = ("date", "quantile", "value")
+_VERDICT_COLUMNS = ("region", "status", "message", "reasons")
 
 
 class RowIndex:
@@ -18,6 +22,13 @@ class RowIndex:
     def __init__(self) -> None:
         self._positions: dict[tuple[str, ...], dict[Any, np.ndarray]] = {}
         self._columns: dict[tuple[str, str], np.ndarray] = {}
+        self._names: dict[str, tuple[str, ...]] = {}
+
+    def names(self, name: str, table: pd.DataFrame, without: tuple[str, ...]) -> tuple[str, ...]:
+        """The table's other columns."""
+        if name not in self._names:
+            self._names[name] = tuple(c for c in table.columns.tolist() if c not in without)
+        return self._names[name]
 
     def positions(self, name: str, table: pd.DataFrame, **wanted: str) -> np.ndarray:
         """The rows of the table called `name` whose columns have the `wanted` values."""
@@ -32,7 +43,9 @@ class RowIndex:
         """Some columns of those rows, without the cost of a data frame."""
         for column in columns:
             if (name, column) not in self._columns:
-                self._columns[name, column] = table[column].to_numpy()
+                values = table[column].to_numpy()
+                is_axis = column == "date" and name in ("series", "forecasts")
+                self._columns[name, column] = day_number(values) if is_axis else values
         rows = self.positions(name, table, **wanted)
         return [self._columns[name, column][rows] for column in columns]
 
@@ -51,26 +64,29 @@ class RegionView:
     def settings(self) -> dict[str, object]:
         return self.result.run["model"]["settings"]
 
-    @property
+    @cached_property
     def status(self) -> str:
         return self._verdict("status")
 
-    @property
+    @cached_property
     def message(self) -> str:
         return self._verdict("message")
 
-    @property
-    def reason(self) -> str:
-        """The code of the leading finding. Results of the first release have none."""
-        return (
-            self._verdict("reasons").partition(" ")[0] if "reasons" in self.result.regions else ""
-        )
+    @cached_property
+    def codes(self) -> list[str]:
+        """The codes of its findings, concerns first. Results of the first release have none."""
+        return self._verdict("reasons").split() if "reasons" in self.result.regions else []
+
+    @cached_property
+    def days(self) -> np.ndarray:
+        """The `day_number` of each period of the input."""
+        return day_number(self.input.dates)
 
     @property
     def is_fitted(self) -> bool:
         return self.status in ("ok", "weak")
 
-    @property
+    @cached_property
     def estimates(self) -> dict[str, Estimate]:
         columns = self._columns("estimates", ("parameter", *Estimate._fields))
         rows = zip(*(column.tolist() for column in columns), strict=True)
@@ -81,21 +97,31 @@ class RegionView:
         return self._rows("series", self.result.series, quantity=quantity)
 
     def series_arrays(self, quantity: str) -> list[np.ndarray]:
-        """The four columns of `series`."""
+        """The four columns of `series`, with each date as its `day_number`."""
         return self._columns("series", ("date", "estimate", "lower", "upper"), quantity=quantity)
+
+    def latest(self, quantity: str) -> tuple[float, Estimate] | None:
+        """The last `day_number` on which a quantity is known, and its value then."""
+        days, *columns = self.series_arrays(quantity)
+        known = np.flatnonzero(~np.isnan(columns[0].astype(float)))
+        if not len(known):
+            return None
+        return days[known[-1]], Estimate(*(float(column[known[-1]]) for column in columns))
 
     def forecast(self, target: str) -> pd.DataFrame:
         """A row for each date and a column for each quantile level. Empty if there is none."""
-        dates, levels, values = self.forecast_arrays(target)
-        return pd.DataFrame(values, pd.Index(dates, name="date"), pd.Index(levels, name="quantile"))
+        rows = self._rows("forecasts", self.result.forecasts, target=target)
+        return rows.pivot(index="date", columns="quantile", values="value")
 
-    def forecast_arrays(self, target: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The dates, the levels and the values of `forecast`."""
-        *axes, cells = self._columns("forecasts", ("date", "quantile", "value"), target=target)
-        (dates, rows), (levels, columns) = (np.unique(axis, return_inverse=True) for axis in axes)
-        values = np.full((len(dates), len(levels)), np.nan)
-        values[rows, columns] = cells
-        return dates, levels, values
+    def forecast_arrays(self, target: str) -> list[np.ndarray]:
+        """The days, the median and the 95% limits of `forecast`."""
+        days, levels, values = self._columns("forecasts", _FORECAST_COLUMNS, target=target)
+        return [days[levels == 0.5], *(values[levels == level] for level in (0.5, 0.025, 0.975))]
+
+    def diagnostics(self) -> dict[str, np.ndarray]:
+        """The method's own columns of `regions.csv`."""
+        columns = self.index.names("regions", self.result.regions, _VERDICT_COLUMNS)
+        return dict(zip(columns, self._columns("regions", columns), strict=True))
 
     def table(self, name: str) -> pd.DataFrame:
         """This region's rows of one of the method's own tables. Empty if it is absent."""
@@ -106,7 +132,7 @@ class RegionView:
     def table_arrays(self, name: str) -> dict[str, np.ndarray]:
         """The columns of `table`, apart from the region."""
         table = self.result.tables[name]
-        columns = tuple(column for column in table.columns.tolist() if column != "region")
+        columns = self.index.names(f"tables/{name}", table, ("region",))
         arrays = self.index.columns(f"tables/{name}", table, columns, region=self.region)
         return dict(zip(columns, arrays, strict=True))
 

@@ -35,7 +35,6 @@ def stand_in(monkeypatch):
 
     replace("HiddenINAR", Mean)
     replace("Richards", Mean)
-    monkeypatch.delattr("jaxepi.report.methods.generic.draw")
     Mean.fitted.clear()
     replace.Mean = Mean
     return replace

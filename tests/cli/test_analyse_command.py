@@ -2,6 +2,8 @@
 
 import html
 import json
+import re
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -10,6 +12,9 @@ import jaxepi
 from jaxepi import Analysis, analyse
 from jaxepi.api.planning import plan_analysis
 from jaxepi.inference import FitOptions
+from tests.report.reading import text_of
+
+SAVED = Path(__file__).parents[1] / "results" / "format_1" / "six"
 
 
 @pytest.fixture
@@ -30,11 +35,13 @@ def test_it_runs_what_it_can_and_says_what_it_left_out(cli, stand_in, counts_fil
     assert run.status == 0
     assert names(out) == {"inar", "forecast", "growth", "report.html", "run.json"}
     assert jaxepi.load(out / "growth").estimates["estimate"].tolist() == [7.0, 3.5]
-    assert "north (ok): mean is 7 (95% interval 1 to 20)." in run.stdout
-    for text in (run.stdout, report(out)):
+    assert "north: mean is 7 (95% interval 1 to 20)." in run.stdout
+    for text in (run.stdout, text_of(report(out), "left-out")):
         assert "needs more columns: --recoveries, --deaths" in text
         assert "--generation-time MEAN,SD, in days" in text
-    with pytest.raises(jaxepi.InputError, match=r"holds an analysis.*inar, forecast, growth"):
+    arrivals = ["What comes next? ", "growth", "the typical mean is", "inar", "the typical mean is"]
+    assert re.search(".*".join(map(re.escape, arrivals)), run.stderr, re.DOTALL)
+    with pytest.raises(jaxepi.InputError, match=r"holds an analysis.*forecast, growth, inar"):
         jaxepi.load(out)
     page = report(out)
     (out / "report.html").unlink()
@@ -51,7 +58,8 @@ def test_real_methods_agree_with_their_own_commands(cli, bundled, out):
     analysis = Analysis.load(out)
     pd.testing.assert_frame_equal(analysis["reproduction"].series, jaxepi.load("alone").series)
     assert analysis["growth"].forecasts["horizon"].max() == 4
-    assert "The curve peaked around period " in report(out)
+    assert "the curve peaked around period " in report(out)
+    assert cli("report", out, "--figures").status == 0
     assert report(out).count("<img") == 2
 
 
@@ -144,18 +152,18 @@ def test_a_second_run_drops_old_results_and_keeps_a_users_files(cli, stand_in, c
 def test_an_interrupted_run_has_a_report_and_resumes(cli, stand_in, counts_file, out):
     class Interrupted(stand_in.Mean):
         def check(self, counts, options):
-            if (out / "inar" / "run.json").exists():
+            if (out / "growth" / "run.json").exists():
                 raise KeyboardInterrupt
 
-    stand_in("Richards", Interrupted)
+    stand_in("HiddenINAR", Interrupted)
     assert cli("analyse", counts_file()).status == 130
     assert cli("report", out).status == 0
     assert "was not finished" in report(out)
-    stand_in("Richards", stand_in.Mean)
+    stand_in("HiddenINAR", stand_in.Mean)
     stand_in.Mean.fitted.clear()
     assert cli("analyse", counts_file(), "--resume").status == 0
     assert sorted(stand_in.Mean.fitted) == ["north", "south"]
-    assert list(Analysis.load(out).results) == ["inar", "forecast", "growth"]
+    assert list(Analysis.load(out).results) == ["forecast", "growth", "inar"]
 
 
 def test_results_of_other_data_are_never_mixed_in(cli, stand_in, counts_file, out):
@@ -192,3 +200,12 @@ def test_each_method_gets_the_options_that_it_can_use(bundled):
         for name, job in plan.jobs.items()
     }
     assert taken == {"growth": ("nuts", 5, (evidence,)), "reproduction": ("mle", 0, ())}
+
+
+def test_infections_come_first_with_a_disease_and_then_the_quickest():
+    counts = jaxepi.load(SAVED / "inar").counts
+    plan = plan_analysis(
+        counts, FitOptions(), generation_time=(1.5, 0.7), infections={"disease": "covid-19"}
+    )
+    released = ["growth", "reproduction", "hazard", "inar", "delays", "nmixture"]
+    assert list(plan.jobs) == ["infections", "forecast", *released]

@@ -30,7 +30,7 @@ def test_help_imports_nothing_heavy(command):
     assert heavy_imports(*command, "--help") == ""
 
 
-def test_a_report_is_drawn_without_jax(tmp_path):
+def test_a_report_is_drawn_without_jax_or_matplotlib(tmp_path):
     folder = made_up_result({"north": "ok"}).save(tmp_path / "out", report=False)
-    assert heavy_imports("report", folder) == "matplotlib,pandas"
-    assert "<img" in (folder / "report.html").read_text(encoding="utf-8")
+    assert heavy_imports("report", folder) == "pandas"
+    assert "<svg" in (folder / "report.html").read_text(encoding="utf-8")

@@ -10,9 +10,10 @@ import jaxepi
 from jaxepi import ReportingDelays
 from jaxepi.delays.distributions import STREAMS
 from jaxepi.inference import FitOptions
-from jaxepi.report.methods import delays as presentation
+from jaxepi.report.figures import delays as presentation
 from jaxepi.report.view import RegionView
 from tests.counting import counting
+from tests.report.reading import finding
 
 pytestmark = pytest.mark.slow
 
@@ -128,8 +129,8 @@ def test_nuts_agrees_with_the_optimum(fitted):
 
 def test_finding_and_figure(fitted):
     view = RegionView(fitted, "plain")
-    assert "Recoveries are reported 1" in presentation.finding(view)
-    assert "days later than deaths" in presentation.finding(view)
+    assert "Recoveries are reported 1" in finding(view)
+    assert "days later than deaths" in finding(view)
     assert all(panel.get_lines() for panel in presentation.draw(view).axes)
 
 

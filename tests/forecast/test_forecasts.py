@@ -10,6 +10,7 @@ import pytest
 import jaxepi
 from jaxepi.data import Spacing
 from jaxepi.scoring import covers
+from tests.report.reading import regions_of
 
 WEEK = Spacing("week")
 WEEKDAYS = np.array([1.5, 1.3, 1.2, 1.1, 1.0, 0.6, 0.3])
@@ -256,9 +257,10 @@ def test_the_command_forecasts_any_stream_and_draws_its_record(cli, tmp_path, ca
     )
     run = cli("forecast", "flu.csv", "--threshold", 50, "--out", "out")
     assert run.status == 0 and "chance_of_threshold" in run.stdout
-    page = (tmp_path / "out" / "report.html").read_text()
-    assert page.count('<img src="data:image/svg+xml') == 2 and "Track record" in page
-    assert "The forecast of admissions in the week of 2019-11-02" in page
+    assert cli("report", "out", "--figures").status == 0
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert page.count('<img src="data:image/svg+xml') == 2 and "Track record" in regions_of(page)[0]
+    assert "admissions in the week of 2 Nov 2019" in page
     scored = cli("backtest", "forecast", "flu.csv", "--origins", 2)
     assert scored.status == 0 and "log ratio" in scored.stdout
 

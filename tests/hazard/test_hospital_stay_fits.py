@@ -14,10 +14,10 @@ from jaxepi.hazard import HospitalStay, simulate_patients
 from jaxepi.hazard.simulation import epidemic_ward
 from jaxepi.hazard.weekdays import weekday_factors
 from jaxepi.inference import FitOptions
-from jaxepi.report.methods.hazard import finding
 from jaxepi.report.view import RegionView
 from jaxepi.results import RegionSkipped
 from tests.counting import counting
+from tests.report.reading import finding
 
 DAYS, AHEAD = 100, 7
 TRUTH = epidemic_ward(DAYS + AHEAD, 300, stay=(10, 7))

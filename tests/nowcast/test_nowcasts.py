@@ -150,7 +150,9 @@ def test_nothing_reported_after_the_date_changes_any_output(cli, tmp_path):
     for name in files:
         assert (tmp_path / "before" / name).read_text() == (tmp_path / "after" / name).read_text()
     page = (tmp_path / "after" / "report.html").read_text("utf-8")
-    assert "are expected in the end" in page and page.count("data:image/svg+xml") == 2
+    assert "are expected in the end" in page and "<figure" in page
+    assert cli("report", "after", "--figures").status == 0
+    assert (tmp_path / "after" / "report.html").read_text("utf-8").count("data:image/svg+xml") == 2
 
 
 def test_a_backtest_replays_the_file_as_it_stood(steady):

@@ -67,13 +67,13 @@ def analyse(
     resources: ResourceOptions,
     output: OutputOptions,
 ) -> None:
-    """Start here: run every method that the file's columns support, and write one report."""
+    """Start here: answer every question that the file's columns allow, in one report."""
     with interruptible():
         from jaxepi.api.analysis import complete_folder, describe_analysis, run_plan
         from jaxepi.api.planning import plan_analysis
         from jaxepi.batch import Resources
         from jaxepi.batch.runner import on_own_device
-        from jaxepi.cli.summary import print_analysis
+        from jaxepi.cli.summary import note_arrival, print_analysis
         from jaxepi.inference import FitOptions
         from jaxepi.results.analysis_folder import reserve_folder
         from jaxepi.results.replacement import owned_files
@@ -92,9 +92,11 @@ def analyse(
         def fit_job(name: str, job: "Job") -> "Result":
             inner = replace(output, out=output.out / name)
             how = job.keywords | resources.keywords()
-            return fit_and_save(
+            result = fit_and_save(
                 job.model, counts, inner, how, description=name, report=False, patient=True
             )
+            note_arrival(name, result)
+            return result
 
         analysis = run_plan(plan, run, fit_job)
         complete_folder(analysis, output.out)

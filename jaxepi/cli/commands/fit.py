@@ -35,7 +35,7 @@ def _command(module: ModuleType) -> Callable[..., None]:
         horizon: Annotated[int, typer.Option(help="Periods to forecast.")] = 0,
     ) -> None:
         with interruptible():
-            from jaxepi.cli.summary import print_group, print_summary
+            from jaxepi.cli.summary import print_answers, print_summary
             from jaxepi.results.replacement import owned_files
 
             owned_files(output.out)
@@ -45,7 +45,7 @@ def _command(module: ModuleType) -> Callable[..., None]:
             keywords["horizon"] = horizon
             result = fit_and_save(settings.build(), counts, output, keywords)
         print_summary(result, module.SUMMARY or tuple(result.run["model"]["headlines"]))
-        print_group(result)
+        print_answers(result)
         note(f"Report: {output.out / 'report.html'}")
         exit_if_any_failed([result])
 

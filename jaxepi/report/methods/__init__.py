@@ -1,11 +1,9 @@
 """How each model is presented. A module here is named after the command, and defines:
 
-- `TITLE`: the question that the method answers, in a few words.
+- `TITLE`: the method's name in words.
+- `QUESTION`: the reader's question that it is chiefly for.
 - `ASSUMPTIONS`: what its answers rest on, one plain sentence each.
-- `OUTLINE`: its key figures and charts, a function that makes them from the result, or None for
-  plain ones.
-- `finding(view)`: one region's answer in plain words, with its interval.
-- `draw(view)`: one region's figure.
+- `outline(result)`: its answers, key figures and charts.
 - `conclusions(result)`, optionally: sentences on all regions together, for the page and terminal.
 """
 
@@ -17,8 +15,12 @@ from jaxepi.registry import method_of
 from jaxepi.results import ResultTables
 
 
-def presenter(result: ResultTables) -> ModuleType:
-    """The module for the result's model. A user's own model gets the generic one."""
+def module_for(result: ResultTables, package: str = __name__) -> ModuleType:
+    """The module of `package` for the result's model. A user's own model gets the generic one."""
     method = method_of(result.run["model"])
-    name = method.command if method and find_spec(f"{__name__}.{method.command}") else "generic"
-    return importlib.import_module(f"{__name__}.{name}")
+    return module_named(method.command if method else "generic", package)
+
+
+def module_named(command: str, package: str = __name__) -> ModuleType:
+    name = command if find_spec(f"{package}.{command}") else "generic"
+    return importlib.import_module(f"{package}.{name}")

@@ -1,141 +1,76 @@
 """The presentation of reporting delays."""
 
-import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-
-from jaxepi.report import drawing
-from jaxepi.report.outlines import Measure, Outline, Trace, counts_panel
-from jaxepi.report.phrases import interval_name, number, periods_in_words
+from jaxepi.report import palette
+from jaxepi.report.forecasts import forecast_answers
+from jaxepi.report.outlines import Answer, Measure, Outline, Trace, counts_panel
+from jaxepi.report.phrases import interval_name, number, periods_in_words, with_interval
+from jaxepi.report.questions import LATE, Reading
 from jaxepi.report.view import RegionView
+from jaxepi.results import Estimate, ResultTables
 
-TITLE = "How late are the reports?"
+TITLE = "Reporting delays from three streams"
+QUESTION = LATE
 ASSUMPTIONS = (
     "Active cases recover and die at constant rates, and every case ends in one or the other.",
     "Each stream has one delay distribution for the whole series.",
     "Only differences between delays are identified: a delay that all streams share is invisible.",
     "The delay of cases trades off against how long cases stay active, so it is the less certain.",
 )
+_CAPTIONS = {
+    "forecast_errors": (
+        "Forecast errors with and without delays",
+        "A ratio under 1 means that removing the delays improved the forecast.",
+    )
+}
+COMPARED = ("cases", "recoveries")
 
-_COLOURS = {"cases": drawing.BLUE, "recoveries": drawing.GREEN, "deaths": drawing.RED}
-_COMPARED = ("cases", "recoveries")
-_RIDGE_DEPTH = 0.05
-OUTLINE = Outline(
-    (
-        Measure("recoveries_minus_deaths", "Delay of recoveries beyond deaths, in {periods}"),
-        Measure("cases_minus_deaths", "Delay of cases beyond deaths, in {periods}"),
-    ),
-    tuple(
+
+def outline(result: ResultTables) -> Outline:
+    unit = periods_in_words(result.counts.spacing)
+    cases, recoveries, deaths = (
         counts_panel(
+            result,
             stream,
             Trace("series", f"fitted_{stream}", "Fitted"),
-            Trace("series", stream, "Without delays", drawing.GREEN, "dotted"),
+            Trace("series", stream, "Without delays", palette.GREEN, "dashed"),
         )
-        for stream in ("cases", "recoveries", "deaths")
-    ),
-    captions={
-        "forecast_errors": (
-            "Forecast errors with and without delays",
-            "A ratio under 1 means that removing the delays improved the forecast.",
-        )
-    },
-    unshown=("cleaned", "delay_distributions", "ridge"),
-)
+        for stream in (*COMPARED, "deaths")
+    )
+    answer = Answer(
+        LATE,
+        _read,
+        Measure("recoveries_minus_deaths", f"Delay of recoveries beyond deaths, in {unit}", mark=0),
+        f"the typical delay of recoveries beyond that of deaths is {{}} {unit}",
+        "It times the streams against each other, so a delay that they all share is invisible.",
+        (recoveries, cases),
+        f"Recoveries lag {{}} {unit}",
+    )
+    basis = "It extends an SIRD curve with constant rates, and adds the delays back."
+    return Outline(
+        (answer, *forecast_answers(result, "cases", basis)),
+        (Measure("cases_minus_deaths", f"Delay of cases beyond deaths, in {unit}"),),
+        (deaths,),
+        _CAPTIONS,
+        unshown=("cleaned", "delay_distributions", "ridge"),
+    )
 
 
-def finding(view: RegionView) -> str:
-    estimates, unit = view.estimates, periods_in_words(view.input.spacing)
-    interval = interval_name(view.result.run)
-    sentences = []
-    for name in _COMPARED:
-        value, lower, upper, _ = estimates[f"{name}_minus_deaths"]
-        sign = -1 if value < 0 else 1
-        limits = " to ".join(map(number, sorted([sign * lower, sign * upper])))
-        sentences.append(
-            f"{name.capitalize()} are reported {number(abs(value))} {unit} "
-            f"{'sooner' if value < 0 else 'later'} than deaths on average ({interval} {limits})."
-        )
+def _read(view: RegionView) -> Reading:
+    estimates, more = view.estimates, _lag(view, "cases")
     if "rmse_ratio" in estimates:
-        sentences.append(
-            "With delays removed, the error of SIRD forecasts is "
+        more += (
+            " With delays removed, the error of SIRD forecasts is "
             f"{number(estimates['rmse_ratio'].estimate)} times what it is without."
         )
-    return " ".join(sentences)
+    lag = estimates["recoveries_minus_deaths"]
+    figure = f"Recoveries lag {lag.estimate:.1f} {periods_in_words(view.input.spacing)}"
+    return Reading(figure, _lag(view, "recoveries"), lag, more)
 
 
-def draw(view: RegionView) -> Figure:
-    figure, axes = drawing.panels(4, 2)
-    reported = pd.DataFrame({name: view.input.counts[name] for name in _COLOURS}, view.input.dates)
-    cleaned = pd.DataFrame({n: view.series(n).set_index("date")["estimate"] for n in _COLOURS})
-    width = 7 if view.input.spacing.is_daily else 1
-    before = reported.interpolate(limit_area="inside").rolling(width, 1, center=True).mean()
-    after = "of the model" if view.settings["estimator"] == "likelihood" else "of the reports"
-    stages = [(before, "as reported"), (cleaned, f"{after} without delays")]
-    for column, (flows, title) in enumerate(stages):
-        curves = _relative_curves(flows)
-        _draw_peaks(axes[column], curves, title)
-        _draw_loops(axes[2 + column], curves, title)
-    _draw_distributions(axes[4], view)
-    _draw_ridge(axes[5], view)
-    for panel, names in ((axes[6], _COMPARED), (axes[7], ("deaths",))):
-        for name in names:
-            colour = _COLOURS[name]
-            panel.plot(reported[name], "o", color=colour, markersize=2, label=name.capitalize())
-            drawing.draw_band(panel, view.series(f"fitted_{name}"), colour, "_fitted")
-            drawing.draw_forecast(panel, view.forecast(name), colour)
-        for line in panel.get_lines():
-            line.set_label(str(line.get_label()).replace("Forecast", "_forecast"))
-        drawing.finish(panel, f"Reported {' and '.join(names)}", f"Per {view.input.spacing.label}")
-    return figure
-
-
-def _relative_curves(flows: pd.DataFrame) -> pd.DataFrame:
-    """Active cases a period earlier, recoveries and deaths, each as a share of its own peak."""
-    active = (flows["cases"] - flows["recoveries"] - flows["deaths"]).cumsum().shift(fill_value=0)
-    curves = flows.assign(cases=active)
-    return curves / curves.abs().max()
-
-
-def _draw_peaks(panel: Axes, curves: pd.DataFrame, title: str) -> None:
-    for name, colour in _COLOURS.items():
-        panel.plot(
-            curves[name], color=colour, label="Active" if name == "cases" else name.capitalize()
-        )
-        if curves[name].notna().any():
-            panel.axvline(curves[name].idxmax(), color=colour, linestyle=":", linewidth=1)
-    drawing.finish(panel, f"Peaks {title}", "Share of peak")
-
-
-def _draw_loops(panel: Axes, curves: pd.DataFrame, title: str) -> None:
-    for name, marker in (("recoveries", "o"), ("deaths", "x")):
-        style = {"color": _COLOURS[name], "marker": marker, "markersize": 3, "linewidth": 0.7}
-        panel.plot(curves["cases"], curves[name], label=name.capitalize(), **style)  # type: ignore[arg-type]
-    drawing.finish(panel, f"Loops {title}", "Share of peak", "Active cases, share of peak")
-
-
-def _draw_distributions(panel: Axes, view: RegionView) -> None:
-    table = view.table("delay_distributions")
-    for name, colour in _COLOURS.items():
-        shares = np.cumsum(table[name])
-        panel.step(table["lag"], shares, where="post", color=colour, label=name.capitalize())
-    panel.set_ylim(0, 1.02)
-    lags = f"Delay, by {view.input.spacing.label}"
-    drawing.finish(panel, "Delay distributions", "Share reported by then", lags)
-
-
-def _draw_ridge(panel: Axes, view: RegionView) -> None:
-    table = view.table("ridge")
-    if table.empty:
-        panel.text(0.5, 0.5, "No feasible delays", ha="center", transform=panel.transAxes)
-    else:
-        for name in _COMPARED:
-            difference, colour = f"{name}_minus_deaths", _COLOURS[name]
-            rows = table[table["difference"] == difference]
-            panel.plot(rows["value"], rows["objective"], ".", color=colour, label=name.capitalize())
-            panel.axvline(view.estimates[difference].estimate, color=colour, linestyle=":")
-        best = table["objective"].max()
-        panel.set_ylim(best - _RIDGE_DEPTH, best + _RIDGE_DEPTH / 10)
-    drawing.finish(
-        panel, "The correlation's ridge", "Best objective", "Mean delay minus that of deaths"
-    )
+def _lag(view: RegionView, stream: str) -> str:
+    lag = view.estimates[f"{stream}_minus_deaths"]
+    sooner = lag.estimate < 0
+    size = Estimate(-lag.estimate, -lag.upper, -lag.lower) if sooner else lag
+    unit = f"{periods_in_words(view.input.spacing)} {'sooner' if sooner else 'later'} than deaths"
+    text = with_interval(size, unit=f"{unit} on average", name=interval_name(view.result.run))
+    return f"{stream.capitalize()} are reported {text}."

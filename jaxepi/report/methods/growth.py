@@ -1,87 +1,105 @@
 """The presentation of a growth curve."""
 
+import math
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from jaxepi.report import drawing
-from jaxepi.report.outlines import Measure, Outline, Panel, Trace, counts_panel
-from jaxepi.report.phrases import number, with_interval
+from jaxepi.report import palette
+from jaxepi.report.forecasts import forecast_answers, read_forecast
+from jaxepi.report.outlines import (
+    Answer,
+    Measure,
+    Outline,
+    Panel,
+    Trace,
+    counts_panel,
+)
+from jaxepi.report.phrases import (
+    day_number,
+    period,
+    with_interval,
+)
+from jaxepi.report.questions import (
+    GROWING,
+    Reading,
+    trend_of,
+    trend_reading,
+)
 from jaxepi.report.view import RegionView
+from jaxepi.results import Estimate, ResultTables
 
-TITLE = "Where the curve is heading"
+TITLE = "Richards growth curve"
+QUESTION = GROWING
 ASSUMPTIONS = (
     "The counts are one wave, which rises, peaks and falls along a Richards curve.",
     "The share of cases that is reported stays the same: sizes count reported cases only.",
     "The latest periods are complete. Late reports look like a slowdown.",
     "Before the peak, the final size and the peak date follow from the prior and the curve's form.",
 )
-OUTLINE = Outline(
-    (
-        Measure("final_total", "Final total"),
-        Measure("peak_time", "Peak", dates="peak"),
-        Measure("initial_growth_rate", "Early growth rate, per {period}"),
-    ),
-    (
-        counts_panel("cases", Trace("series", "fitted", "Fitted curve")),
-        Panel(
-            "Running total",
-            (
-                Trace("series", "fitted_cumulative", "Fitted curve"),
-                Trace("forecast", "cumulative_cases", "Forecast", drawing.ORANGE, "dashed"),
-            ),
+
+
+def outline(result: ResultTables) -> Outline:
+    spacing, fitted = result.counts.spacing, Trace("series", "fitted", "Fitted curve")
+    answer = Answer(
+        GROWING,
+        _read,
+        Measure(
+            "peak_time",
+            "Peak" if spacing.days else "Period of the peak",
+            "date" if spacing.days else "number",
         ),
-    ),
-    unshown=("peak",),
-)
-
-
-def finding(view: RegionView) -> str:
-    estimates, (peak,) = view.estimates, view.table("peak").itertuples(index=False)
-    dates = [_date(value) for value in (peak.estimate, peak.lower, peak.upper)]
-    verb = "peaks" if estimates["peak_time"].estimate > 0 else "peaked"
-    text = (
-        f"The curve {verb} around {dates[0]} (95% interval {dates[1]} to {dates[2]}), and the "
-        f"wave's final total of reported cases is {with_interval(estimates['final_total'])}."
+        "the typical peak is around {}" if spacing.days else "the typical peak is in period {}",
+        "It fits one wave to the whole series, so it is slow to see a new rise.",
+        (counts_panel(result, "cases", fitted, adds=True),),
     )
-    forecast = view.forecast("cumulative_cases")
-    if not forecast.empty:
-        lower, median, upper = map(number, forecast.iloc[-1][[0.025, 0.5, 0.975]])
-        text += (
-            f" By {_date(forecast.index[-1])} the total is forecast to reach {median} "
-            f"(95% interval {lower} to {upper})."
-        )
-    return text
+    basis = "It extends one wave, which can only fall once it has peaked."
+    running = (
+        Trace("series", "fitted_cumulative", "Fitted curve"),
+        Trace("forecast", "cumulative_cases", "Forecast", palette.ORANGE, "dashed"),
+    )
+    return Outline(
+        (answer, *forecast_answers(result, "cases", basis, fitted, read=_read_forecast)),
+        (
+            Measure("wave_total", "Total of this wave"),
+            Measure("final_total", "Final total"),
+            Measure("initial_growth_rate", f"Early growth rate, per {spacing.label}"),
+        ),
+        (Panel("Running total", running),),
+        unshown=("peak",),
+    )
 
 
-def draw(view: RegionView) -> Figure:
-    figure, (new, running) = drawing.panels(2)
-    reported = view.series("reported")
-    drawing.draw_points(new, reported)
-    drawing.draw_band(new, view.series("fitted"), drawing.BLUE, "Fitted curve")
-    drawing.draw_forecast(new, view.forecast("cases"))
-    _mark_peak(new, view)
-    drawing.finish(new, "New cases", f"Cases per {view.input.spacing.label}")
-
-    totals = view.input.earlier_totals.get("cases", 0.0) + reported["estimate"].cumsum()
-    drawing.draw_points(running, reported.assign(estimate=totals))
-    drawing.draw_band(running, view.series("fitted_cumulative"), drawing.BLUE, "Fitted curve")
-    drawing.draw_forecast(running, view.forecast("cumulative_cases"))
-    drawing.finish(running, "Running total", "Cases")
-    return figure
+def _read(view: RegionView) -> Reading:
+    estimates, table = view.estimates, view.table_arrays("peak")
+    dates = np.concatenate([table[name] for name in Estimate._fields[:3]])
+    peak, ahead = Estimate(*day_number(dates).tolist()), estimates["peak_time"]
+    # The table has no date for an open limit, nor for one that is withheld.
+    peak = Estimate(
+        *(a if math.isnan(p) and math.isinf(a) else p for p, a in zip(peak, ahead, strict=True))
+    )
+    when = with_interval(peak, partial(period, spacing=view.input.spacing))
+    clause = f"the curve {'peaks' if ahead.estimate > 0 else 'peaked'} around {when}"
+    return trend_reading(trend_of(ahead, 0), clause, peak, _totals(view))
 
 
-def _mark_peak(panel: Axes, view: RegionView) -> None:
-    """A peak outside the data would stretch the axis, so it is left to the text."""
-    peak, dates = view.table("peak")["estimate"].iloc[0], view.input.dates
-    if pd.notna(peak) and dates[0] <= peak <= dates[-1]:
-        panel.axvline(peak, color=drawing.BLUE, linestyle=":", label="Peak")
+def _totals(view: RegionView) -> str:
+    """A result from before `wave_total` has only the total that includes earlier cases."""
+    final, earlier = view.estimates["final_total"], view.input.earlier_totals.get("cases", 0)
+    wave = view.estimates.get("wave_total", None if earlier else final)
+    sentences = []
+    if wave:
+        sentences.append(f"This wave comes to {with_interval(wave, unit='reported cases')}.")
+    if earlier:
+        sentences.append(f"With the cases before it, the final total is {with_interval(final)}.")
+    return " ".join(sentences)
 
 
-def _date(value: object) -> str:
-    if pd.isna(value):
-        return "no limit"
-    if isinstance(value, int | float | np.number):
-        return f"period {value:.0f}"
-    return str(value)[:10]
+def _read_forecast(view: RegionView, stream: str) -> Reading:
+    reading = read_forecast(view, stream)
+    days, *limits = view.forecast_arrays("cumulative_cases")
+    if not len(days):
+        return reading
+    total = Estimate(*(row[-1] for row in limits))
+    return replace(reading, more=f"By then the running total reaches {with_interval(total)}.")

@@ -2,19 +2,41 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
-import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, PercentFormatter, StrMethodFormatter
+import numpy as np
 
-from jaxepi.report import drawing
-from jaxepi.report.outlines import Measure, Outline, Panel, Trace, counts_panel, curve_panel
-from jaxepi.report.phrases import share, with_interval, words
+from jaxepi.report import palette
+from jaxepi.report.forecasts import forecast_answers
+from jaxepi.report.outlines import (
+    Answer,
+    Measure,
+    Outline,
+    Panel,
+    Trace,
+    counts_panel,
+    curve_panel,
+)
+from jaxepi.report.phrases import (
+    among,
+    during,
+    rough,
+    share,
+    with_interval,
+)
+from jaxepi.report.questions import (
+    GROWING,
+    INFECTED,
+    Reading,
+    trend_of,
+    trend_reading,
+)
 from jaxepi.report.view import RegionView
 from jaxepi.results import Estimate, ResultTables
 
-TITLE = "How many were infected"
+TITLE = "Infection curve"
+QUESTION = INFECTED
 ASSUMPTIONS = (
     "The counts show the shape of the epidemic. Its size comes from the severities and surveys in "
     "the table of assumptions, and is no better than they are.",
@@ -24,161 +46,118 @@ ASSUMPTIONS = (
     "A survey stands for its whole region, and no one is infected twice.",
     "The latest infections have not been reported yet, so the last days continue the trend.",
 )
-_STREAMS = {"cases": drawing.BLUE, "admissions": drawing.GREEN, "deaths": drawing.RED}
-OUTLINE = Outline(
-    (
-        Measure("share_infected", "Share infected", percent=True),
-        Measure("true_total", "Infections"),
-        Measure("ascertainment", "Share of infections reported", percent=True),
-        Measure("reproduction_number", "Latest R"),
-        Measure("growth_rate", "Latest growth rate, per day"),
+_CAPTIONS = {
+    "assumptions": ("Assumptions used", "Everything that did not come from the counts."),
+    "totals": (
+        "Totals over regions",
+        "Lower and upper are a 95% interval, from joint draws. A total that includes weak "
+        "regions is itself weak.",
     ),
-    (
-        curve_panel("Infections per {period}", "infections"),
-        curve_panel("Infections, relative to their peak", "relative_infections"),
-        Panel("R", (Trace("series", "reproduction_number", "Estimate"),), mark=1.0),
-        curve_panel("Share of infections reported", "ascertainment", percent=True),
-        *(counts_panel(name, Trace("series", f"fitted_{name}", "Fitted")) for name in _STREAMS),
+    "typical_rates": (
+        "What the regions have in common",
+        "Shares of infections in a typical region, up to the surveys, with 95% intervals.",
     ),
-    captions={
-        "assumptions": ("Assumptions used", "Everything that did not come from the counts."),
-        "totals": (
-            "Totals over regions",
-            "Lower and upper are a 95% interval, from joint draws. A total that includes weak "
-            "regions is itself weak.",
-        ),
-        "typical_rates": (
-            "What the regions have in common",
-            "Shares of infections in a typical region, up to the surveys, with 95% intervals.",
-        ),
-        "severity": (
-            "How the total moves with the severity",
-            "The infections that the counts would mean if the severity were known to be this.",
-        ),
-        "surveys": ("Surveys", "What each found, and what the fit expects it to have found."),
-    },
-)
+    "severity": (
+        "How the total moves with the severity",
+        "The infections that the counts would mean if the severity were known to be this.",
+    ),
+    "surveys": ("Surveys", "What each found, and what the fit expects it to have found."),
+}
+_STREAMS = ("cases", "admissions", "deaths")
+_REPORTED = Measure("ascertainment", "Share of infections reported", "share")
+_TOTAL = Measure("true_total", "Infections")
+_SHARE = Measure("share_infected", "Share of the population infected", "share")
+_R = Measure("reproduction_number", "Latest R", mark=1)
+_GROWTH = Measure("growth_rate", "Latest growth rate, per day", mark=0)
 
 
-def finding(view: RegionView) -> str:
-    known = {name: one for name, one in view.estimates.items() if not math.isnan(one.estimate)}
-    sentences = []
-    if "true_total" in known:
-        sentences.append(f"An estimated {with_interval(known['true_total'])} were infected.")
-    for name, label in (
-        ("share_infected", "The share of the population infected"),
-        ("ascertainment", "The share of infections reported"),
-    ):
-        if name in known:
-            sentences.append(f"{label} is {with_interval(known[name], percent=True)}.")
-    name = "reproduction_number" if "reproduction_number" in known else "growth_rate"
-    label = "R" if name == "reproduction_number" else "The growth rate per day"
-    sentences.append(f"{label} is {with_interval(known[name])} on {view.input.dates[-1]}.")
-    return " ".join(sentences)
+def outline(result: ResultTables) -> Outline:
+    known = set(result.estimates.dropna(subset="estimate")["parameter"])
+    size = _SHARE if _SHARE.parameter in known else _TOTAL
+    speed = _R if _R.parameter in known else _GROWTH
+    streams = [stream for stream in _STREAMS if stream in result.counts.streams]
+    curve = Panel(
+        f"Infections per {result.counts.spacing.label}",
+        (
+            Trace("input", "cases", "Reported cases", palette.PALE, "bars"),
+            Trace("series", "infections", "Infections"),
+        ),
+        adds=True,
+    )
+    if _TOTAL.parameter not in known:
+        curve = curve_panel("Infections, relative to their peak", "relative_infections")
+    infected = Answer(
+        INFECTED,
+        partial(_read_size, measure=size),
+        size,
+        "the typical share infected is {}" if size is _SHARE else "the typical total is {}",
+        "It takes the scale from a severity or a survey, so it counts infections that no report "
+        "would ever show.",
+        (curve, curve_panel(_REPORTED.label, "ascertainment", percent=True)),
+        "Typically {} infected",
+        total=_total(result),
+    )
+    title = "R, the infections that each one causes" if speed is _R else "Growth rate, per day"
+    growing = Answer(
+        GROWING,
+        partial(_read_speed, measure=speed),
+        speed,
+        "the typical R is {}" if speed is _R else "the typical growth rate is {} a day",
+        "It dates growth by infection. The last infections are not reported yet, so the last "
+        "days continue the trend.",
+        (replace(curve_panel(title, speed.parameter), mark=speed.mark),),
+    )
+    basis = "It continues the curve of infections, and passes it through the delays."
+    return Outline(
+        (infected, growing, *forecast_answers(result, streams[0], basis)),
+        (_TOTAL, _REPORTED, _GROWTH),
+        tuple(counts_panel(result, s, Trace("series", f"fitted_{s}", "Fitted")) for s in streams),
+        _CAPTIONS,
+        stream=streams[0],
+    )
 
 
 def conclusions(result: ResultTables) -> Iterator[str]:
-    if "totals" in result.tables:
-        table = result.tables["totals"].set_index("quantity")
-        totals = {
-            row.Index: Estimate(row.estimate, row.lower, row.upper) for row in table.itertuples()
-        }
-        regions, weak = table[["regions", "weak_regions"]].iloc[0]
-        text = f"Over {regions:,} regions" + (f", {weak:,} of them weak" if weak else "")
-        text += f", an estimated {with_interval(totals['true_total'])} were infected"
-        if "share_infected" in totals:
-            text += f": {with_interval(totals['share_infected'], percent=True)} of the population"
-        yield f"{text}."
     if "surveys" in result.tables and "typical_rates" in result.tables:
         surveyed = result.tables["surveys"]["region"].nunique()
         if surveyed < len(result.regions):
             yield f"The surveys of {surveyed:,} of {len(result.regions):,} regions inform them all."
 
 
-def draw(view: RegionView) -> Figure:
-    has_scale = not view.series("infections").empty
-    figure, panels = drawing.panels(3 if has_scale else 2, 2)
-    period = view.input.spacing.label
-    name = "infections" if has_scale else "relative_infections"
-    _draw_capped(panels[0], view.series(name), drawing.BLUE)
-    drawing.finish(
-        panels[0], "Infections", f"per {period}" if has_scale else "relative to the peak"
+def _read_size(view: RegionView, measure: Measure) -> Reading:
+    known = {name: one for name, one in view.estimates.items() if not math.isnan(one.estimate)}
+    if "true_total" not in known:
+        return Reading("Unknown", "The counts alone do not say how many were infected.")
+    claims = {name: known[name] for name in ("true_total", "ascertainment") if name in known}
+    value = view.estimates.get(measure.parameter, Estimate(np.nan))
+    return replace(_size(known, ""), value=value, claims=claims)
+
+
+def _total(result: ResultTables) -> tuple[Reading, bool] | None:
+    if "totals" not in result.tables:
+        return None
+    table = result.tables["totals"].dropna(subset="estimate").set_index("quantity")
+    if "true_total" not in table.index:
+        return None
+    totals = {row.Index: Estimate(row.estimate, row.lower, row.upper) for row in table.itertuples()}
+    regions, weak = table[["regions", "weak_regions"]].iloc[0]
+    where = among(regions, weak)
+    return _size(totals, where), bool(weak)
+
+
+def _size(known: dict[str, Estimate], where: str) -> Reading:
+    total = known["true_total"]
+    more = " ".join(
+        f"The {measure.label.lower()} is {with_interval(known[measure.parameter], share)}."
+        for measure in (_SHARE, _REPORTED)
+        if measure.parameter in known
     )
-    _draw_reports(panels[1], view)
-    drawing.finish(panels[1], "Reports and their fit", f"per {period}")
-    if (numbers := view.series("reproduction_number")).empty:
-        panels[2].set_axis_off()
-    else:
-        _draw_capped(panels[2], numbers, drawing.PURPLE)
-        panels[2].axhline(1, color=drawing.GREY, linestyle=":")
-        drawing.finish(panels[2], "Reproduction number", "R")
-    if (reported := view.series("ascertainment")).empty:
-        drawing.draw_band(panels[3], view.series("growth_rate"), drawing.PURPLE, "Growth rate")
-        panels[3].axhline(0, color=drawing.GREY, linestyle=":")
-        drawing.finish(panels[3], "Growth rate", "per day")
-    else:
-        drawing.draw_band(panels[3], reported, drawing.GREEN, "Reported")
-        panels[3].set_ylim(0, 1.02)
-        panels[3].yaxis.set_major_formatter(PercentFormatter(1.0))
-        drawing.finish(panels[3], "Share of infections reported")
-    if has_scale:
-        _draw_cumulative(panels[4], view)
-        _draw_severity(panels[5], view)
-    return figure
+    sentence = f"About {with_interval(total, rough, 'people')} were infected{where}."
+    return Reading(f"About {rough(total.estimate)}", sentence, total, more)
 
 
-def _draw_capped(panel: Axes, rows: pd.DataFrame, colour: str) -> None:
-    """The band of the last days must not flatten the curve."""
-    drawing.draw_band(panel, rows, colour, "Estimate")
-    panel.set_ylim(0, 1.05 * min(rows["upper"].max(), 2.5 * rows["estimate"].max()))
-
-
-def _draw_reports(panel: Axes, view: RegionView) -> None:
-    for stream, colour in _STREAMS.items():
-        if not (counts := view.series(stream)).empty:
-            panel.plot(counts["date"], counts["estimate"], ".", color=colour, ms=2, alpha=0.6)
-            fitted = view.series(f"fitted_{stream}")
-            panel.plot(
-                fitted["date"], fitted["estimate"], color=colour, lw=0.8, label=words(stream)
-            )
-            drawing.draw_forecast(panel, view.forecast(stream), colour, label=None)
-    panel.set_yscale("symlog", linthresh=1, linscale=0.3)
-    panel.set_ylim(bottom=0)
-    panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-
-
-def _draw_cumulative(panel: Axes, view: RegionView) -> None:
-    if (positive := view.series("seroprevalence")).empty:
-        _draw_capped(panel, view.series("cumulative_infections"), drawing.BLUE)
-        drawing.finish(panel, "Ever infected")
-        return
-    drawing.draw_band(panel, positive, drawing.BLUE, "Estimate")
-    surveys, sensitivity = view.table("surveys"), float(view.settings["sensitivity"])  # type: ignore[arg-type]
-    for position, row in enumerate(surveys.itertuples()):
-        start, end = (
-            pd.Timestamp(day) if view.input.spacing.days else int(day)
-            for day in (row.start, row.end)
-        )
-        middle, label = start + (end - start) / 2, None if position else "Survey"
-        panel.vlines(middle, row.lower / sensitivity, row.upper / sensitivity, color=drawing.RED)
-        panel.plot(middle, row.prevalence / sensitivity, "o", color=drawing.RED, label=label)
-    panel.set_ylim(bottom=0)
-    panel.yaxis.set_major_formatter(PercentFormatter(1.0))
-    drawing.finish(panel, "Share of the population with antibodies")
-
-
-def _draw_severity(panel: Axes, view: RegionView) -> None:
-    if (table := view.table("severity")).empty:
-        panel.set_axis_off()
-        return
-    name = table["severity"].iloc[-1]
-    rows, total = table[table["severity"] == name], view.estimates["true_total"]
-    panel.loglog(
-        rows["value"], rows["true_total"], "o-", color=drawing.GREY, label="If it were known"
-    )
-    panel.axhspan(total.lower, total.upper, color=drawing.BLUE, alpha=0.2, lw=0, label="Estimate")
-    panel.set_xticks(rows["value"], [share(value) for value in rows["value"]])
-    panel.set_yticks(rows["true_total"], [f"{float(f'{v:.2g}'):,.0f}" for v in rows["true_total"]])
-    panel.xaxis.set_minor_formatter(NullFormatter())
-    panel.yaxis.set_minor_formatter(NullFormatter())
-    drawing.finish(panel, "Total infections by severity", x_label=words(name))
+def _read_speed(view: RegionView, measure: Measure) -> Reading:
+    value = view.estimates[measure.parameter]
+    name = "R" if measure is _R else "the growth rate per day"
+    clause = f"{name} is {with_interval(value)} {during(view.days[-1], view.input.spacing)}"
+    return trend_reading(trend_of(value, measure.mark or 0), clause, value)

@@ -1,95 +1,144 @@
 """The presentation of a nowcast."""
 
+import math
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
-from jaxepi.data.counts import STREAMS
-from jaxepi.report import drawing
-from jaxepi.report.outlines import Measure, Outline, Panel, Trace, curve_panel
-from jaxepi.report.phrases import number, periods_in_words, share, with_interval
+from jaxepi.report import palette
+from jaxepi.report.outlines import (
+    Answer,
+    Measure,
+    Outline,
+    Panel,
+    Trace,
+    curve_panel,
+)
+from jaxepi.report.phrases import (
+    among,
+    chance,
+    day_number,
+    during,
+    number,
+    period,
+    periods_in_words,
+    with_interval,
+)
+from jaxepi.report.questions import (
+    GROWING,
+    LATE,
+    LATEST,
+    Reading,
+    trend_of,
+    trend_reading,
+)
 from jaxepi.report.view import RegionView
-from jaxepi.results.sums import running_sums, week_target
+from jaxepi.results import Estimate, ResultTables
 
-TITLE = "What the latest periods will come to"
+TITLE = "Nowcast from report dates"
+QUESTION = LATEST
 ASSUMPTIONS = (
     "Late reports will arrive as they have lately, within the changes that this file has shown.",
     "Cases follow a smooth curve, which matters most for periods with few reports so far.",
     "Reports beyond the longest delay seen keep thinning out as the last ones did.",
     "It completes the reported counts. Cases that are never reported are not included.",
 )
-OUTLINE = Outline(
-    (
-        Measure("latest_total", "Expected in the latest week or period"),
-        Measure("latest_reported", "Reported so far"),
-        Measure("chance_rising", "Chance of a rise", percent=True),
-        Measure("median_delay", "Median delay, in {periods}"),
-    ),
-    (
-        Panel(
-            "Counts per {period}",
-            (
-                *(Trace("series", stream, "Expected in the end") for stream in STREAMS),
-                Trace("series", "reported", "Reported so far", drawing.GREY, "points"),
-            ),
-        ),
-        curve_panel("Share reported so far", "share_reported", percent=True),
-    ),
-    unshown=("draws", "total_series"),
-)
-_SHOWN_DAYS, _SHOWN_PERIODS = 56, 30
 
 
-def finding(view: RegionView) -> str:
-    figures, spacing, stream = view.estimates, view.input.spacing, view.settings["stream"]
-    last = str(view.input.dates[-1])
-    span = f"the 7 days to {last}" if spacing.is_daily else f"the {spacing.label} of {last}"
-    text = (
-        f"For {span}, {number(figures['latest_reported'].estimate)} {stream} have been reported "
-        f"so far, and {with_interval(figures['latest_total'])} are expected in the end."
+def outline(result: ResultTables) -> Outline:
+    spacing, stream = result.counts.spacing, result.run["model"]["settings"]["stream"]
+    unit, span = periods_in_words(spacing), "7 days" if spacing.is_daily else spacing.label
+    traces = (
+        Trace("series", "reported", "Reported so far", palette.PALE, "bars"),
+        Trace("series", stream, "Expected in the end"),
     )
-    if "chance_rising" in figures:
-        chance = figures["chance_rising"].estimate
-        words = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else share(chance)
-        before = "7 days" if spacing.is_daily else spacing.label
-        text += f" The chance that this is more than in the {before} before is {words}."
-    delay = figures["median_delay"].estimate
-    return f"{text} The median delay is {delay:.1f} {periods_in_words(spacing)}."
+    counts = Panel(f"{stream.capitalize()} per {spacing.label}", traces, recent=True)
+    arrived = curve_panel("Share of the final count reported so far", "share_reported", True)
+    latest = Answer(
+        LATEST,
+        _read_latest,
+        Measure("latest_total", f"Expected for the last {span}"),
+        f"the typical count for the last {span} comes to {{}}",
+        "It learns from the report dates how much is still to come.",
+        (replace(counts, adds=True),),
+        total=_total(result),
+    )
+    growing = Answer(
+        GROWING,
+        partial(_read_growth, span=span),
+        Measure("latest_ratio", f"Last {span} over the {span} before", mark=1),
+        f"the typical ratio of the last {span} to the {span} before is {{}}",
+        f"It compares only the last {span} with the {span} before, once late reports are in.",
+        (counts,),
+    )
+    late = Answer(
+        LATE,
+        _read_delay,
+        Measure("median_delay", f"Median delay, in {unit}"),
+        f"the typical median delay is {{}} {unit}",
+        "It measures the delay from the report dates.",
+        (replace(arrived, recent=True),),
+        f"Typically {{}} {unit}",
+    )
+    return Outline(
+        (latest, growing, late),
+        (
+            Measure("latest_reported", "Reported so far"),
+            Measure("chance_rising", "Chance of a rise", "share"),
+        ),
+        unshown=("draws", "total_series"),
+        stream=stream,
+    )
 
 
-def draw(view: RegionView) -> Figure:
-    daily, stream = view.input.spacing.is_daily, str(view.settings["stream"])
-    shown = _SHOWN_DAYS if daily else _SHOWN_PERIODS
-    reported, weeks = view.series("reported"), view.series(week_target(stream))
-    figure, panels = drawing.panels(2 if weeks.empty else 3)
-    _draw_counts(panels[0], reported.tail(shown), view.series(stream).tail(shown))
-    label = f"{stream.capitalize()} per {view.input.spacing.label}"
-    drawing.finish(panels[0], "Reported so far, and expected in the end", label)
-    if not weeks.empty:
-        sums = reported.iloc[6:].assign(estimate=running_sums(reported["estimate"].to_numpy(), 7))
-        so_far = sums.tail(shown)
-        panels[1].plot(
-            so_far["date"], so_far["estimate"], "--", color=drawing.GREY, label="Reported so far"
-        )
-        drawing.draw_band(panels[1], weeks, drawing.BLUE, "Expected in the end")
-        panels[1].set_ylim(bottom=0)
-        drawing.finish(panels[1], "Sums over the last 7 days", stream.capitalize())
-    drawing.draw_band(panels[-1], view.series("share_reported").tail(shown), drawing.GREEN, "Share")
-    panels[-1].yaxis.set_major_formatter(PercentFormatter(1))
-    panels[-1].set_ylim(bottom=0)
-    for panel in panels[1:]:
-        panel.set_xlim(panels[0].get_xlim())
-    drawing.finish(panels[-1], "Share of the final count that has been reported")
-    return figure
+def _read_latest(view: RegionView) -> Reading:
+    return _latest(view.result, view.estimates, view.days[-1], "")
 
 
-def _draw_counts(panel: Axes, reported: pd.DataFrame, final: pd.DataFrame) -> None:
-    dates = reported["date"].to_numpy()
-    width = 0.8 * np.diff(dates).min() if len(dates) > 1 else 0.8
-    panel.bar(dates, reported["estimate"], width, color="#BBBBBB", label="Reported so far")
-    drawing.draw_band(panel, final, drawing.BLUE, "Expected in the end")
-    # The last period's upper limit can be far out, and must not flatten the rest.
-    highest = max(final["estimate"].max(), reported["estimate"].max(), 1)
-    panel.set_ylim(0, min(panel.get_ylim()[1], 2.5 * highest))
+def _total(result: ResultTables) -> tuple[Reading, bool] | None:
+    if "pooled_totals" not in result.tables:
+        return None
+    table = result.tables["pooled_totals"].set_index("quantity")
+    totals = {row.Index: Estimate(row.estimate, row.lower, row.upper) for row in table.itertuples()}
+    regions, weak = table[["regions", "weak_regions"]].iloc[0]
+    where = among(regions, weak)
+    return _latest(result, totals, day_number(table["date"].to_numpy())[0], where), bool(weak)
+
+
+def _latest(result: ResultTables, figures: dict[str, Estimate], last: float, where: str) -> Reading:
+    spacing, stream = result.counts.spacing, result.run["model"]["settings"]["stream"]
+    total = figures["latest_total"]
+    when = (
+        f"in the 7 days to {period(last, spacing)}" if spacing.is_daily else during(last, spacing)
+    )
+    sentence = (
+        f"{with_interval(total, unit=stream)} are expected in the end {when}{where}, "
+        f"against {number(figures['latest_reported'].estimate)} reported so far."
+    )
+    return Reading(f"{number(total.estimate)} {stream}", sentence, total)
+
+
+def _read_growth(view: RegionView, span: str) -> Reading:
+    if "chance_rising" not in view.estimates:
+        return Reading("Unknown", f"The series is too short to compare with the {span} before.")
+    rising, ratio = (
+        view.estimates["chance_rising"].estimate,
+        view.estimates.get("latest_ratio", Estimate(np.nan)),
+    )
+    more = f"The chance that it comes to more is {chance(rising)}."
+    clause = (
+        f"the count of the last {span} comes to {with_interval(ratio, unit='times the one before')}"
+    )
+    if math.isnan(ratio.estimate):
+        clause, more = f"the chance of more in the last {span} than before is {chance(rising)}", ""
+    return trend_reading(trend_of(ratio, 1), clause, ratio, more)
+
+
+def _read_delay(view: RegionView) -> Reading:
+    delay, unit = view.estimates["median_delay"], periods_in_words(view.input.spacing)
+    sentence = f"Half of the reports arrive within {with_interval(delay, '{:.1f}'.format, unit)}."
+    more = ""
+    if longest := view.estimates.get("longest_delay"):
+        more = f"A count hardly changes after {number(longest.estimate)} {unit}."
+    return Reading(f"{delay.estimate:.1f} {unit}", sentence, delay, more)

@@ -1,14 +1,11 @@
-"""The strokes that every figure shares, in the colour-blind-safe Okabe-Ito palette."""
+"""The strokes that every figure shares."""
 
 import matplotlib.dates
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
-    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9",
-)  # fmt: skip
-GREY = "#555555"
+from jaxepi.report.palette import GREY, ORANGE
 
 
 def panels(rows: int, columns: int = 1) -> tuple[Figure, list[Axes]]:
