@@ -6,6 +6,7 @@ weekday factors. A grid of such models is filtered over the recent counts, and w
 each predicted them one period ahead.
 """
 
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from jaxtyping import Array, Float, Int
 from scipy.special import softmax
 
 from jaxepi.data import Series
+from jaxepi.growth.reporting import ByPeriod
 from jaxepi.numerics.distributions import negative_binomial_log_pmf
 from jaxepi.numerics.programs import compiled
 
@@ -30,7 +32,7 @@ _SIZE = WEEKDAYS + 7
 # weekly influenza and on simulated curves. Rates are by day.
 _DISPERSIONS = (0.0003, 0.004, 0.015, 0.05, 0.12, 0.3, 0.8, 2.5)
 _TRUSTS = (1.0, 0.5, 0.0)
-_WEEKDAY_SDS = (0.08, 0.35)
+_WEEKDAY_SDS = (0.04, 0.35)
 _RESTLESSNESS = (0.4, 1.0, 2.2)
 _LEVEL_SD, _TREND_SD, _FIRST_TREND_SD = 0.03, 0.01, 0.05
 _DAMPING = 0.92
@@ -38,8 +40,14 @@ _EVIDENCE = 0.9 * 0.87 ** np.arange(RECENT)[::-1]
 """How much each period's prediction counts in a candidate's weight: the latest count most."""
 FADE = 0.97
 """What remains of the trust in the curve after each day ahead."""
-_STEEPEST_FALL, _SHARPEST_BEND = 0.13, 0.005
-_SLOW_WAVE = 40
+_STEEPEST_FALL, _SHARPEST_BEND, _SHARPEST_BEND_AHEAD = 0.13, 0.02, 0.005
+_SLOW_DRIFT, _SLOW_TURN = 40, 60
+"""The ages in days from which a wave counts as slow."""
+_ONSET = 0.02
+"""A wave begins when its curve reaches this share of its highest."""
+_WEEK = 7.0
+
+Curves = Float[np.ndarray, "*draw period"]
 
 
 class Candidates(NamedTuple):
@@ -58,61 +66,92 @@ class Candidates(NamedTuple):
     damping: Float[np.ndarray, " candidate"]
 
 
+class Pace(NamedTuple):
+    """How many days of a slow wave one period of this one is like.
+
+    Attributes:
+        calendar: the period's own days. Beyond a week, counts change about as much each period.
+        wander: for the drift, which is quicker in a young wave, since that may be a fast one.
+        turn: likewise for the limits on the curve's slope.
+    """
+
+    calendar: float
+    wander: float
+    turn: float
+
+    def slopes(self, log_curves: Curves, known: int) -> Curves:
+        """The steps of the curves that are followed, through `known` periods and then ahead.
+
+        A dip in the last few reports can be fitted as an abrupt end, so the bend and the fall are
+        limited. A fall that really is steeper shows in the trend instead.
+        """
+        slopes, steps = np.diff(log_curves), np.arange(log_curves.shape[-1] - 1)
+        bends = _SHARPEST_BEND * max(self.turn, self.calendar**2) * steps
+        slopes = np.maximum.accumulate(slopes + bends, axis=-1) - bends
+        ahead = _SHARPEST_BEND_AHEAD * self.turn**2 * (steps[known - 1 :] - known + 2)
+        slopes[..., known - 1 :] = np.maximum(
+            slopes[..., known - 1 :], slopes[..., [known - 2]] - ahead
+        )
+        return np.maximum(slopes, -_STEEPEST_FALL * self.turn)
+
+
 class Drift(NamedTuple):
     """Each candidate's probability, and its normal belief about the state in the last period."""
 
+    pace: Pace
     candidates: Candidates
     weights: Float[np.ndarray, " candidate"]
     means: Float[np.ndarray, "candidate state"]
     covariances: Float[np.ndarray, "candidate state state"]
 
 
-def period_days(series: Series) -> float:
-    """The time scale of the drift. Beyond a week, counts change about as much each period."""
-    return min(series.spacing.days or 1.0, 7.0)
-
-
-def slope_limits(series: Series) -> tuple[float, float]:
-    """The steepest fall of the log curve that is followed, and its sharpest bend, by period.
-
-    A dip in the last few reports can be fitted as an abrupt end. A fall that really is steeper
-    shows in the trend instead. A young series may be a quick wave, so its limits are wider.
-    """
-    days = max(period_days(series), _SLOW_WAVE / len(series))
-    return _STEEPEST_FALL * days, _SHARPEST_BEND * days**2
-
-
 def estimate_drift(
-    regions: Sequence[Series], log_curves: Sequence[Float[np.ndarray, " period"]]
+    regions: Sequence[Series],
+    counts: Float[np.ndarray, "region period"],
+    log_curves: Sequence[ByPeriod],
 ) -> list[Drift]:
     """Filter the last periods of each region, whose fitted log counts are in `log_curves`."""
-    candidates = _candidates(period_days(regions[0]), regions[0].spacing.is_daily)
-    lanes = tuple(map(np.array, zip(*map(_recent, regions, log_curves), strict=True)))
-    means, covariances, scores = _filter.map((lanes[0], lanes[1:]), candidates, capacity=8)
+    paces = list(map(_pace, regions, log_curves))
+    grids = [_candidates(pace.wander, regions[0].spacing.is_daily) for pace in paces]
+    recent = map(_recent, regions, counts, log_curves, paces)
+    opening, *steps = map(np.array, zip(*recent, strict=True))
+    candidates = Candidates._make(np.stack(grids, axis=1))
+    means, covariances, scores = _filter.map((opening, tuple(steps), candidates), capacity=8)
     weights = softmax(np.sum(scores * _EVIDENCE, axis=-1), axis=1)
-    return [Drift(candidates, *own) for own in zip(weights, means, covariances, strict=True)]
+    return list(map(Drift, paces, grids, weights, means, covariances))
 
 
-def _recent(series: Series, log_curve: Float[np.ndarray, " period"]) -> tuple[np.ndarray, ...]:
+def _pace(series: Series, log_curve: ByPeriod) -> Pace:
+    """A wave's age counts from its onset, which is extrapolated if it came before the data."""
+    heights = log_curve - log_curve.max() - np.log(_ONSET)
+    unseen = max(heights[0], 0.0) / max(abs(heights[1] - heights[0]), 1e-6)
+    age = len(heights) - int(np.argmax(heights >= 0)) + unseen
+    days = min(series.spacing.days or 1.0, _WEEK)
+    return Pace(days, *(min(max(slow / age, days), _WEEK) for slow in (_SLOW_DRIFT, _SLOW_TURN)))
+
+
+def _recent(
+    series: Series, counts: ByPeriod, log_curve: ByPeriod, pace: Pace
+) -> tuple[np.ndarray, ...]:
     """The opening level, and each period's count, slope, weekday and whether it is a step."""
-    recent = series.window(-RECENT)
-    known = np.flatnonzero(np.isfinite(recent.cases))
-    opening = np.mean(recent.cases[known[:3]]) if known.size else np.exp(log_curve[-len(recent)])
+    recent = counts[: len(series)][-RECENT:]
+    known = np.flatnonzero(np.isfinite(recent))
+    opening = np.mean(recent[known[:3]]) if known.size else np.exp(log_curve[-len(recent)])
 
     def padded(values: np.ndarray, fill: float) -> np.ndarray:
         return np.concatenate([np.full(RECENT - len(recent), fill, values.dtype), values])
 
-    slopes = np.diff(log_curve[-RECENT:], prepend=log_curve[-len(recent)])
-    slopes = np.maximum(slopes, -slope_limits(series)[0])
+    slopes = np.append(0.0, pace.slopes(log_curve, len(series)))[-RECENT:]
     return (
         np.log(opening + 0.5),
-        padded(recent.cases, np.nan),
+        padded(recent, np.nan),
         padded(slopes, 0),
-        padded(recent.weekdays() * series.spacing.is_daily, 0),
+        padded(series.weekdays()[-RECENT:] * series.spacing.is_daily, 0),
         padded(np.arange(len(recent)) > 0, False),
     )
 
 
+@functools.lru_cache(maxsize=128)
 def _candidates(days: float, daily: bool) -> Candidates:
     grid = itertools.product(_DISPERSIONS, _TRUSTS, _WEEKDAY_SDS, _RESTLESSNESS)
     dispersion, trust, weekday_sd, scale = np.transpose(list(grid))

@@ -34,11 +34,26 @@ SECOND_WAVE = concern(
     "The counts rise again after {date}: one curve cannot follow a second wave, so its final size "
     "and peak mislead. Fit each wave with --start and --end.",
 )
+NO_WAVE = concern(
+    "no_wave",
+    "The counts are level, with neither a rise nor a fall: there is no peak to date, and the final "
+    "size is set by {source}, not by the data. Rely on short forecasts only.",
+)
+BACKLOG = concern(
+    "backlog",
+    "The {cases:,.0f} cases of {dates:list} look like a backlog, not a peak. When they arose is "
+    "unknown, so they count in the totals but not in the curve.",
+)
 RUNAWAY = concern(
     "runaway_forecast",
     "Counts that double every {doubling:.2g} periods cannot keep it up for {horizon}: the far "
     "forecast is an extrapolation, capped at {ceiling:,.0f} cases in all. Shorten the horizon; "
     "--population sets the cap.",
+)
+WEEKDAYS = remark(
+    "weekday_pattern",
+    "Reports follow the weekday, from {least:.2f} to {most:.2f} times the week's mean. The fit "
+    "allows for that.",
 )
 GOMPERTZ_LIMIT = remark(
     "gompertz_limit",

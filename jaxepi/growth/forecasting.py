@@ -30,6 +30,7 @@ def drawn_curves(
 
 def continue_curves(
     parts: Sequence[Series],
+    data: Prepared,
     curves: dict[str, Float[np.ndarray, "region 1+draw period"]],
     dispersions: Float[np.ndarray, "region 1+draw"],
     ceilings: Sequence[float],
@@ -41,7 +42,7 @@ def continue_curves(
 ) -> list[Forecast | Exception]:
     """Each region's forecast from its curves, of which the first is the estimate."""
     logs = [_logs(own[0, : len(part)]) for own, part in zip(curves["fitted"], parts, strict=True)]
-    beliefs = drift.estimate_drift(parts, logs) if drifts else None
+    beliefs = drift.estimate_drift(parts, data.counts, logs) if drifts else None
     forecasts: list[Forecast | Exception] = []
     for region, part in enumerate(parts):
         rng, ahead = np.random.default_rng(seed), slice(len(part), len(part) + horizon)
@@ -54,7 +55,7 @@ def continue_curves(
         if beliefs is not None:
             counts = drifting_counts(part, _logs(means[usable]), beliefs[region], rng)
         else:
-            counts = bare_counts(means[usable][1:, ahead], noise, rng)
+            counts = bare_counts(means[usable][1:, ahead] * data.factors[region, ahead], noise, rng)
         quantiles = capped_quantiles(counts, cases_so_far(part), ceilings[region])
         if published:
             totals = curves["fitted_cumulative"][region, usable][1:, ahead]
@@ -83,13 +84,10 @@ def drifting_counts(
     states = belief.means[chosen] + np.einsum("pij,pj->pi", roots[chosen], noise)
     level, trend, trust = states[:, drift.LEVEL], states[:, drift.TREND], models.trust
 
-    days, ahead = drift.period_days(series), np.arange(1, log_curves.shape[1] - known + 1)
-    last, slopes = np.split(np.diff(log_curves[1:, known - 2 :]), [1], axis=1)
-    fall, bend = drift.slope_limits(series)
-    slopes = np.maximum(slopes, np.maximum(last - bend * ahead, -fall))
-    weekdays = series.weekdays(len(ahead))[known:] * series.spacing.is_daily
+    slopes = belief.pace.slopes(log_curves[1:], known)[:, known - 1 :]
+    weekdays = series.weekdays(slopes.shape[1])[known:] * series.spacing.is_daily
     for slope, weekday in zip(slopes.T, weekdays, strict=True):
-        trend, trust = models.damping * trend, drift.FADE**days * trust
+        trend, trust = models.damping * trend, drift.FADE**belief.pace.calendar * trust
         level = level + trend + trust * np.resize(slope, PATHS)
         level = level + models.level_sd * rng.standard_normal(PATHS)
         trend = trend + models.trend_sd * rng.standard_normal(PATHS)

@@ -12,6 +12,7 @@ Family = Literal["gamma", "weibull", "lognormal"]
 
 MAX_LAG = 1000
 _COVERED = 0.9999
+_NODES = (np.arange(64) + 0.5) / 64
 
 
 def generation_weights(
@@ -35,6 +36,21 @@ def generation_weights(
             "the period in which it starts. Use shorter periods."
         )
     weights = np.diff(below[: covered[0] + 1] if covered.size else below, prepend=below[0])
+    return weights / weights.sum()
+
+
+def interpolating_weights(mean: float, sd: float, family: Family) -> Float[np.ndarray, " lag"]:
+    """Weights whose sum over past counts is the integral over the continuous generation time.
+
+    Each time is shared between the lags on either side of it, lag 0 included, which keeps the
+    mean. That adds 1/6 to the variance, which a second difference takes off again.
+    """
+    lags = np.arange(len(generation_weights(mean, sd, family)) + 1)
+    below = _distribution(lags[:, None] + _NODES, mean, sd, family).mean(axis=1)
+    shared = np.diff(below, prepend=0.0)
+    sharp = shared - np.convolve(shared, [1, -2, 1], "same") / 12
+    sharp[:3] -= shared[0] / 12 * np.array([3, -3, 1])  # Lag -1, extrapolated from the next three.
+    weights = np.maximum(sharp, shared / 4)
     return weights / weights.sum()
 
 

@@ -14,6 +14,7 @@ from jaxepi.data import InputError, Series
 from jaxepi.growth import findings
 from jaxepi.growth.curve import Curve, curve_through, natural_curve, saturation, to_log_distance
 from jaxepi.growth.prepared import Prepared, assemble
+from jaxepi.growth.reporting import as_reported
 from jaxepi.inference import Parameter, Values
 from jaxepi.results import RegionSkipped
 
@@ -47,7 +48,7 @@ def prepare(series: Series, origin: str | int | None, population: float, horizon
         raise RegionSkipped(findings.NO_ROOM_IN_PRIOR(**figures))
     return assemble(
         series,
-        np.where(np.isnan(series.cases), np.nan, totals),
+        as_reported(series)._replace(counts=np.where(np.isnan(series.cases), np.nan, totals)),
         "1",
         horizon,
         total=totals[-1],

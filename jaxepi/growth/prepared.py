@@ -6,9 +6,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Array, Bool, Float, Scalar
 
 from jaxepi.data import InputError, Series
+from jaxepi.growth.reporting import Reports
 from jaxepi.inference.design import design
 from jaxepi.numerics.padding import bucket, pad
 
@@ -22,6 +23,8 @@ class Prepared:
 
     Attributes:
         counts: what the likelihood is about, NaN where unobserved.
+        factors: by which each period's weekday multiplies the curve.
+        backlogs: true in the periods whose counts are left out as backlogs.
         start, span: the times at which the first period begins and the last one ends.
         total: the cases of these periods; under the report's conventions, the last running total.
         first: a typical count at the beginning.
@@ -32,6 +35,8 @@ class Prepared:
     """
 
     counts: Float[np.ndarray, " period"]
+    factors: Float[np.ndarray, " period"]
+    backlogs: Bool[np.ndarray, " period"]
     start: Float[np.ndarray, ""]
     span: Float[np.ndarray, ""]
     total: Float[np.ndarray, ""]
@@ -63,7 +68,7 @@ class Clock(NamedTuple):
 
 def assemble(
     series: Series,
-    counts: Float[np.ndarray, " period"],
+    reports: Reports,
     formula: str,
     horizon: int,
     *,
@@ -82,8 +87,12 @@ def assemble(
         terms, labels = pad(built.matrix[:, 1:], length, 0.0), built.labels[1:]  # type: ignore[assignment]
         spread = built.matrix[: len(series), 1:].std(axis=0)
         steps = 1 / np.where(spread > 0, spread, 1.0)
+    backlogs = np.zeros(length, bool)
+    backlogs[reports.backlogs] = True
     return Prepared(
-        counts=pad(counts, length),
+        counts=pad(reports.counts, length),
+        factors=reports.factors(length),
+        backlogs=backlogs,
         start=np.asarray(start, float),
         span=np.asarray(start + len(series), float),
         total=np.asarray(total, float),

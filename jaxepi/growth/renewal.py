@@ -32,15 +32,17 @@ def exponential_growth(cases: Float[ArrayLike, " period"], drop: ArrayLike = DRO
     return growth_interval(growth_rate(cases), cases, drop)
 
 
-def growth_rate(cases: Float[ArrayLike, " period"]) -> Scalar:
-    """The estimate of `exponential_growth` alone."""
-    rate = _root(jax.grad(_growth_profile(cases)), -_STEEPEST, _STEEPEST)
+def growth_rate(cases: Float[ArrayLike, " period"], factors: ArrayLike = 1.0) -> Scalar:
+    """The estimate of `exponential_growth` alone. Known `factors` multiply each period's mean."""
+    rate = _root(jax.grad(_growth_profile(cases, factors)), -_STEEPEST, _STEEPEST)
     return jnp.where(jnp.sum(jnp.asarray(cases) > 0) >= 2, rate, jnp.nan)
 
 
-def growth_interval(rate: Scalar, cases: Float[ArrayLike, " period"], drop: ArrayLike) -> Interval:
+def growth_interval(
+    rate: Scalar, cases: Float[ArrayLike, " period"], drop: ArrayLike, factors: ArrayLike = 1.0
+) -> Interval:
     """`rate`, which is the `growth_rate` of `cases`, with its limits."""
-    log_likelihood = _growth_profile(cases)
+    log_likelihood = _growth_profile(cases, factors)
     level = log_likelihood(rate) - drop
     limits = jax.vmap(lambda end: _root(lambda r: log_likelihood(r) - level, rate, end))(
         jnp.array([-_STEEPEST, _STEEPEST])
@@ -48,9 +50,11 @@ def growth_interval(rate: Scalar, cases: Float[ArrayLike, " period"], drop: Arra
     return Interval(rate, *limits)
 
 
-def exponential_means(rate: Scalar, cases: Float[ArrayLike, " period"]) -> Float[Array, " period"]:
-    """The regression's fitted counts."""
-    total, times, log_sum = _regression(cases)
+def exponential_means(
+    rate: Scalar, cases: Float[ArrayLike, " period"], factors: ArrayLike
+) -> Float[Array, " period"]:
+    """The regression's fitted counts, before `factors` multiply them."""
+    total, times, log_sum = _regression(cases, factors)
     return total * jnp.exp(rate * times - log_sum(rate))
 
 
@@ -60,6 +64,12 @@ def reproduction_number(growth_rate: ArrayLike, weights: Float[ArrayLike, " lag"
     weights = jnp.asarray(weights, float)
     exponents = -jnp.asarray(growth_rate)[..., None] * jnp.arange(len(weights))
     return jnp.exp(-logsumexp(exponents, axis=-1, b=weights))
+
+
+def backward_generation(growth_rate: Scalar, weights: Float[Array, " lag"]) -> Scalar:
+    """The mean time back from a case to its source, which growth shortens."""
+    lags = jnp.arange(len(weights))
+    return lags @ jax.nn.softmax(jnp.log(weights) - growth_rate * lags)
 
 
 def infection_pressure(
@@ -101,36 +111,19 @@ def renewal_totals(
     return jnp.nansum(jnp.asarray(cases, float)), jnp.where(exposure > 0, exposure, jnp.nan)
 
 
-def inflation(
-    cases: Float[Array, " period"],
-    means: Float[Array, " period"],
-    influence: ArrayLike,
-    parameters: int,
-) -> Scalar:
-    """How many times Poisson's the variance of sum(influence * cases) is, at least 1.
-
-    The counts are taken as negative binomial, with a moment estimate of the dispersion.
-    """
-    observed = ~jnp.isnan(cases)
-    means, size = jnp.where(observed, means, 0.0), jnp.sum(observed)
-    squares = (jnp.nan_to_num(cases) - means) ** 2 * size / jnp.maximum(size - parameters, 1)
-    weights = 1 / (means + 5) ** 2
-    dispersion = jnp.sum(weights * (squares - means)) / jnp.sum(weights * means**2)
-    leverage = jnp.square(influence) * means
-    return jnp.fmax(1 + dispersion * jnp.sum(leverage * means) / jnp.sum(leverage), 1.0)
-
-
-def _growth_profile(cases: ArrayLike) -> Callable[[Scalar], Scalar]:
+def _growth_profile(cases: ArrayLike, factors: ArrayLike) -> Callable[[Scalar], Scalar]:
     """The log-likelihood of the slope, with the intercept at its best, up to a constant."""
-    total, _, log_sum = _regression(cases)
+    total, _, log_sum = _regression(cases, factors)
     return lambda rate: -total * log_sum(rate)
 
 
-def _regression(cases: ArrayLike) -> tuple[Scalar, Array, Callable[[Scalar], Scalar]]:
-    """All cases, each period's time from their mean time, and log Σ exp(rate × observed time)."""
+def _regression(
+    cases: ArrayLike, factors: ArrayLike
+) -> tuple[Scalar, Array, Callable[[Scalar], Scalar]]:
+    """All cases, each period's time from their mean time, and log Σ factor × exp(rate × time)."""
     observed = ~jnp.isnan(jnp.asarray(cases, float))
     counts, times = jnp.where(observed, cases, 0.0), jnp.arange(len(observed), dtype=float)
-    total = jnp.sum(counts)
+    total, factors = jnp.sum(counts), jnp.where(observed, factors, 1.0)
     centre = counts @ times / total
     first, last = (
         extreme(jnp.where(observed, times, spare))
@@ -140,7 +133,7 @@ def _regression(cases: ArrayLike) -> tuple[Scalar, Array, Callable[[Scalar], Sca
     def log_sum(rate: Scalar) -> Scalar:
         # The largest term is at an end, so it takes no search, unlike in `logsumexp`.
         end = jnp.where(rate > 0, last, first)
-        terms = jnp.exp(jnp.where(observed, rate * (times - end), -jnp.inf))
+        terms = factors * jnp.exp(jnp.where(observed, rate * (times - end), -jnp.inf))
         return rate * (end - centre) + jnp.log(jnp.sum(terms))
 
     return total, times - centre, log_sum

@@ -6,19 +6,38 @@ TOO_SHORT = remark(
     "too_short", "A growth rate needs {needed} observed periods, with cases in two of them."
 )
 
+ALL_PERIODS = remark("dates_used", "R is for {first!s} to {last!s}.")
+GROWTH_PHASE = remark(
+    "growth_phase",
+    "Growth is not exponential throughout, so R is for the growth phase, {first!s} to {last!s}, "
+    "and says nothing of other dates. --window follows R through time.",
+)
+ESTIMATORS_DIFFER = concern(
+    "estimators_differ",
+    "R is {by_growth:.2f} from the growth rate but {by_likelihood:.2f} by maximum likelihood, so "
+    "it is not constant. Read the estimates of a sliding --window.",
+)
+TOO_FAST = concern(
+    "too_fast",
+    "The counts double every {days:.1f} days, for an R of {number:.2g}. Testing that starts up or "
+    "imported cases are likelier causes than transmission: compare a later --start.",
+)
+_BACKLOG = "The {cases:,.0f} cases of {dates:list} look like a backlog, and are left out."
+BACKLOG = concern("backlog", _BACKLOG + " When they arose is unknown, and it matters to R.")
+BACKLOG_ELSEWHERE = remark("backlog_elsewhere", _BACKLOG)
 IMPORTED = remark(
     "imported_cases",
     "{cases:,.0f} cases have no possible source in the data, and count as imported.",
 )
 SEEDED = remark(
     "first_periods_seed",
-    "There were cases before {first!s}, so the first {periods} periods only seed the "
-    "maximum-likelihood estimate.",
+    "Cases before {first!s} only seed the maximum-likelihood estimate, as their own sources are "
+    "not all in the data.",
 )
 SOURCES_LEFT_OUT = concern(
     "sources_left_out",
-    "Cases before the first period are left out as sources, which inflates the maximum-likelihood "
-    "estimate. Use a longer span, or --window on all the data.",
+    "{share:.0%} of the cases' sources lie before the first period, and are extrapolated. Use a "
+    "longer span, or --window on all the data.",
 )
 
 _FIRST_HALF = "Growth is not exponential: {early:.2g} per {period} in the first half, and "
@@ -34,6 +53,11 @@ COARSE_PERIODS = concern(
     "coarse_periods",
     "In whole periods the generation time has the mean {mean:.2g}, not {given:g}, which biases R. "
     "Shorter periods would help.",
+)
+WITHIN_PERIODS = concern(
+    "coarse_periods",
+    "{share:.0%} of cases fall in the same period as their source, so R can change unseen within a "
+    "period. Shorter periods would help.",
 )
 
 GENERATION_IN_PERIODS = remark(

@@ -18,6 +18,7 @@ from jaxepi.growth.curve import GOMPERTZ_SHAPE, Curve, increments, natural_curve
 from jaxepi.growth.likelihood import observed_log_likelihood
 from jaxepi.growth.prepared import Prepared, assemble, cases_so_far, clock
 from jaxepi.growth.quantities import curve_quantities
+from jaxepi.growth.reporting import reports_of
 from jaxepi.growth.solver import gaps_at
 from jaxepi.inference import AbstractLikelihoodModel, FitOptions, Parameter, Quantity, Values
 from jaxepi.inference.likelihood_model import Region
@@ -143,10 +144,13 @@ class Richards(AbstractLikelihoodModel):
         ceiling = self._ceiling(series)
         if self.published:
             return paper.prepare(series, self.origin, ceiling, horizon)
-        filled = interpolated(series.cases)
+        reports = reports_of(series)
+        if "weekday" in self.growth_rate:
+            reports = reports._replace(week=np.ones_like(reports.week))
+        filled = interpolated(reports.counts)
         ceiling -= series.earlier_totals.get("cases", 0.0)
         sizes = {"total": filled.sum(), "first": filled[:3].sum(), "ceiling": ceiling}
-        return assemble(series, series.cases, self.growth_rate, horizon, **sizes)
+        return assemble(series, reports, self.growth_rate, horizon, **sizes)
 
     def parameters(self, data: Prepared) -> dict[str, Parameter]:
         natural = not coordinates.NATURAL.isdisjoint(self.priors)
@@ -169,6 +173,7 @@ class Richards(AbstractLikelihoodModel):
 
     def log_likelihood(self, values: Values, data: Prepared) -> Scalar:
         means = self.curves(values, data)["fitted_cumulative" if self.published else "fitted"]
+        means *= data.factors
         return observed_log_likelihood(jnp.asarray(data.counts), means, values["dispersion"])
 
     def log_penalty(self, values: Values, data: Prepared) -> ArrayLike:
@@ -202,13 +207,16 @@ class Richards(AbstractLikelihoodModel):
         if not solution.is_posterior:
             solution = summary.complete_intervals(solution, draws, sizes[1])
         to_come = (solution.estimates["cases_to_come"], draws["cases_to_come"])
+        total = summary.final_total(*to_come, *sizes, options.seed)
         solution = solution.adding(
-            estimates={"final_total": summary.final_total(*to_come, *sizes, options.seed)},
+            estimates={"final_total": total} | summary.wave_totals(total, parts),
             tables={"peak": summary.peak_dates(solution.estimates["peak_time"], parts)},
         )
         if solution.totals is not None:
             totals = summary.drawn_totals(solution, parts, *sizes, options.seed)
             solution = solution.adding(totals={"final_total": totals})
+        if not self.published:
+            solution = verdicts.judge_counts(solution, regions)
         return verdicts.judge_curve(solution, parts, ceilings, options)
 
     def fit_cohort(self, regions: Sequence[Series], options: FitOptions) -> list[RegionFit]:
@@ -235,7 +243,7 @@ class Richards(AbstractLikelihoodModel):
             )
             values = layout.constrain(np.array([[one["point"], *one["draws"]] for one in own]))
             curves = forecasting.drawn_curves.map((values, ahead), self, capacity=8)
-            inputs = (parts, curves, values["dispersion"], list(map(self._ceiling, parts)))
+            inputs = (parts, ahead, curves, values["dispersion"], list(map(self._ceiling, parts)))
             return forecasting.continue_curves(
                 *inputs, horizon, seed, drifts=self.drift, published=self.published
             )

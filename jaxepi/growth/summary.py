@@ -54,6 +54,15 @@ def final_total(
     return estimates_of(*np.minimum(so_far + figures, largest))
 
 
+def wave_totals(final: Estimates, parts: Sequence[Series]) -> dict[str, Estimates]:
+    """The final total in two: the fitted wave's, and any cases before it."""
+    earlier = np.array([part.earlier_totals.get("cases", 0.0) for part in parts])
+    return {
+        "wave_total": estimates_of(*(final[:, :3].T - earlier)),
+        "earlier_total": estimates_of(np.where(earlier > 0, earlier, np.nan)),
+    }
+
+
 def complete_intervals(
     solution: Solution, draws: Mapping[str, Draws], largest: ByRegion
 ) -> Solution:

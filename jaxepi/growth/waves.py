@@ -34,7 +34,7 @@ def find_troughs(
 
 def _troughs(counts: Curves, fitted: Curves, width: int) -> Int[np.ndarray, " region"]:
     # Weekdays inflate the noise of single periods, and a quick wave inflates that of weekly sums.
-    dispersion = np.minimum(_dispersion(counts, width), _dispersion(counts, 1) / width)
+    dispersion = np.minimum(excess_noise(counts, width), excess_noise(counts, 1) / width)
     smooth, curve = _smooth(_without_spikes(counts, width), width), _smooth(fitted, width)
     peaks = _lower_peak(smooth)
     high, low = width * peaks + 0.5, width * smooth + 0.5
@@ -63,7 +63,7 @@ def _lower_peak(values: Curves) -> Curves:
     return np.minimum(before, after[:, ::-1])
 
 
-def _dispersion(counts: Curves, width: int) -> Float[np.ndarray, "region 1"]:
+def excess_noise(counts: Curves, width: int) -> Float[np.ndarray, "region 1"]:
     """The noise beyond Poisson's in sums of `width` periods, from their second differences."""
     sums = sliding_window_view(counts, width, 1).sum(axis=-1) + 0.5
     before, middle, after = sums[:, : -2 * width], sums[:, width:-width], sums[:, 2 * width :]

@@ -7,6 +7,7 @@ from scipy import stats
 import jaxepi
 from jaxepi import growth
 from jaxepi.growth import Reproduction
+from jaxepi.growth.generation_time import interpolating_weights
 from jaxepi.inference import FitOptions
 from tests.counting import counting
 from tests.quick_jit import jit
@@ -148,6 +149,7 @@ def test_a_cohort_takes_one_call_a_stage_and_changes_no_answer():
         ({"generation_time": (0.1, 0.02)}, "too short"),
         ({"generation_time": (5, 2), "family": "normal"}, "family"),
         ({"generation_time": (5, 2), "window": 2}, "window"),
+        ({"generation_time": (5, 2), "phase": "fall"}, "phase"),
         ({"weights": (0.5, 0.5)}, "lag 0"),
         ({"weights": (0, -1, 2)}, "negative"),
     ],
@@ -166,3 +168,45 @@ def test_command_gives_the_reports_numbers(cli, shared):
     assert "1.91 (1.84, 1.98)" in run.stdout
     assert "1.76 (1.65, 1.86)" in run.stdout
     assert cli("reproduction", file, *window).status == 2
+
+
+@pytest.mark.parametrize(("mean", "sd"), [(6, 6), (5, 2), (2.6, 1.5), (3, 4)])
+def test_default_weights_give_the_continuous_gammas_number(mean, sd):
+    weights, rates = interpolating_weights(mean, sd, "gamma"), np.array([-0.05, 0.1, 0.3])
+    numbers = 1 / (np.exp(-np.outer(rates, np.arange(len(weights)))) @ weights)
+    np.testing.assert_allclose(numbers, (1 + rates * sd**2 / mean) ** (mean / sd) ** 2, rtol=0.003)
+
+
+def test_r_is_for_the_growth_phase_unless_all_periods_are_asked_for():
+    cases = np.append(outbreak([2.0] * 25 + [0.6] * 50), [2, 4, 9, 15, 30, 45, 80, 70, 20, 5])
+    result = fit(Reproduction(GENERATION), a=cases)
+    np.testing.assert_allclose(figures(result)[:2, 0], 2, rtol=0.06)
+    last = result.tables["phase"]["last"][0]
+    assert abs(last - pd.Timestamp("2020-03-30")) <= pd.Timedelta(days=2)
+    assert result.regions["status"][0] == "ok" and f"to {last:%F}" in result.regions["message"][0]
+    whole = fit(Reproduction(GENERATION, phase="all"), a=cases)
+    assert whole.tables["phase"]["last"][0] == pd.Timestamp("2020-03-01") + pd.Timedelta(days=89)
+    assert {"not_exponential", "poor_fit"} <= set(whole.regions["reasons"][0].split())
+
+
+def test_what_makes_r_weak():
+    level, days = outbreak([1.0] * 35, first=100), np.arange(40)
+    regions = {
+        "poor_fit": np.where(days == 25, 500, level),
+        "backlog": np.where(days == 25, 5000, level),
+        "too_fast": np.round(np.exp(0.4 * days[:20])),
+        "sources_left_out": level[:7],
+    }
+    verdicts = fit(Reproduction(GENERATION), **regions).regions
+    assert (verdicts["status"] == "weak").all()
+    assert all(row.region in row.reasons.split() for row in verdicts.itertuples())
+    assert "coarse_periods" in fit(Reproduction((0.4, 0.2)), a=level).regions["reasons"][0]
+
+
+def test_weekends_without_reports_and_chance_in_transmission_are_allowed_for():
+    week = np.resize([1, 1, 1, 1, 1, 0, 0], 40)
+    regions = {str(i): week * outbreak([1.2] * 35, seed=i, first=100) for i in range(100)}
+    rows = fit(Reproduction(GENERATION), **regions).estimates.query("parameter != 'growth_rate'")
+    held = ((rows["lower"] < 1.2) & (rows["upper"] > 1.2)).groupby(rows["parameter"]).mean()
+    assert (held > 0.88).all()
+    assert rows["estimate"].median() == pytest.approx(1.2, abs=0.02)

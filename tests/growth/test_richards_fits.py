@@ -70,6 +70,8 @@ def result():
         twice=noisy(np.tile(bump, 2)),
         backlog=np.where(EDGES[1:] == 28, 1850, WAVE),
         weekend=noisy(np.diff(totals(0.2, 1e6))) * np.where(EDGES[1:] > 30, 0.4, 1) // 1,
+        cluster=np.where(EDGES[1:] == 22, 4 * WAVE, WAVE),
+        weekdays=noisy(MEANS * np.resize([1.2, 1.2, 1.2, 1.2, 1.2, 0.7, 0.3], 32)),
         zeros=[0] * 30,
         short=[4, 9],
         sparse=[0, 1, 0, 0, 0, 0, 2, 0],
@@ -128,6 +130,9 @@ def test_the_shape_does_not_depend_on_the_scale(result):
         ("weekend", "weak", "set by the prior"),
         ("falling", "weak", "rise that was not seen"),
         ("twice", "weak", "second wave"),
+        ("backlog", "weak", "1,850 cases of 2020-03-29"),
+        ("cluster", "weak", "fail the test of fit: on 2020-03-23"),
+        ("weekdays", "ok", "follow the weekday"),
         ("zeros", "skipped", "zero"),
         ("short", "skipped", "too short"),
         ("sparse", "skipped", "only 2"),
@@ -155,6 +160,7 @@ def test_the_final_total_starts_from_the_cases_seen(result):
 def test_a_backlog_is_no_second_wave(result):
     assert "second wave" not in verdict(result, "backlog")["message"]
     assert np.isfinite(estimates(result, "backlog")["estimate"]).all()
+    assert holds(result, "backlog", "peak_time", PEAK + 0.5 - 32)
 
 
 def test_forecasts_are_ordered_and_continue_the_total(result):
@@ -167,7 +173,13 @@ def test_forecasts_are_ordered_and_continue_the_total(result):
 
 
 def test_forecasts_are_calibrated_and_beat_the_baseline_through_a_wave():
-    """Weekly, as influenza. Squeezed into days, this wave is too quick for the drift's limits."""
+    waves = counts_of(**{str(seed): noisy(MEANS, seed, 0.03) for seed in range(8)})
+    scored = jaxepi.backtest(Richards(), waves, horizon=4, origins=8, every=3).summary
+    assert scored["coverage_90"].between(0.75, 0.99).all()
+    assert (scored["relative_wis"] < 0.85).all()
+
+
+def test_weekly_forecasts_are_calibrated_too():
     waves = counts_of(Spacing("week"), **{str(seed): noisy(MEANS, seed, 0.03) for seed in range(8)})
     scored = jaxepi.backtest(Richards(), waves, horizon=4, origins=8, every=3).summary
     assert scored["coverage_90"].mean() == pytest.approx(0.9, abs=0.09)
@@ -178,6 +190,7 @@ def test_forecasts_learn_the_weekdays():
     factors = np.resize([1.2, 1.2, 1.2, 1.2, 1.2, 0.7, 0.3], 35)
     means = np.diff(totals(0.15, 1e5, initial=3000, times=np.arange(36))) * factors
     fitted = jaxepi.fit(Richards(), counts_of(a=noisy(means)[:28]), horizon=7)
+    np.testing.assert_allclose(quantiles(fitted, "a", "cases")[0.5], means[28:], rtol=0.3)
     medians = quantiles(fitted, "a", "cases")[0.5]
     np.testing.assert_allclose(medians / medians.mean(), factors[:7], rtol=0.25)
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from jaxepi.data import Counts
     from jaxepi.growth import Richards
 
-SUMMARY = ("final_total", "peak_time", "initial_growth_rate")
+SUMMARY = ("wave_total", "earlier_total", "peak_time", "initial_growth_rate")
 FORECASTS = True
 
 

@@ -34,9 +34,13 @@ class Options:
     window: Annotated[
         int | None, typer.Option(help="Also estimate over each run of N periods.", metavar="N")
     ] = None
+    phase: Annotated[
+        Literal["growth", "all"],
+        typer.Option(help="Estimate R over the phase of steady growth, or over all periods."),
+    ] = "growth"
 
     def build(self) -> "Reproduction":
         from jaxepi.growth import Reproduction
 
-        build = Reproduction.paper if self.paper else Reproduction
-        return build(self.generation_time, self.family, self.generation_weights, self.window)  # type: ignore[arg-type]
+        given = self.generation_time, self.family, self.generation_weights, self.window
+        return Reproduction(*given, self.paper, self.phase)  # type: ignore[arg-type]
