@@ -24,6 +24,7 @@ _CHECK_FILE = "Check the file if you expected counts here."
 
 _TABLE = {
     "at_max_delay": ("A delay is at the limit of the search", "Raise --max-delay."),
+    "backlog": ("A backlog is left out", "Use counts by date of test or onset, if there are any."),
     "bandwidth_sensitive": ("The stay depends on the smoothing", "Rely on the broad trend only."),
     "before_peak": (
         "The peak has not clearly passed",
@@ -44,6 +45,7 @@ _TABLE = {
     ),
     "delay_changing": ("Reporting has just changed", "Ask whether the change will last."),
     "divergences": ("The sampler diverged", _SAMPLE),
+    "estimators_differ": ("R is not constant", "Read the estimates of a sliding --window."),
     "estimators_disagree": ("Two estimators disagree", "Quote both, or fit a single wave."),
     "evidence_conflicts": (
         "The counts conflict with the outside evidence",
@@ -82,6 +84,7 @@ _TABLE = {
         "Add deaths or admissions with their severity, or a --survey.",
     ),
     "no_track_record": ("The forecast has no track record", "Add earlier counts, or more regions."),
+    "no_wave": ("The counts are level", "Rely on short forecasts, not on the peak or final size."),
     "not_converged": ("The fit did not settle", _SIMPLER),
     "not_exponential": (
         "Growth is not steady",
@@ -124,11 +127,12 @@ _TABLE = {
     ),
     "short_history": ("The file is too young to show its longest delays", _WAIT),
     "singular": ("The data give no interval", _SIMPLER),
-    "sources_left_out": ("Earlier cases are left out", _EARLIER),
+    "sources_left_out": ("Earlier cases are extrapolated", _EARLIER),
     "starts_mid_wave": ("The counts open in mid-wave", _EARLIER),
     "stopped_reporting": ("The last counts are missing", _CHECK_REPORTING),
     "sudden_zeros": ("The counts drop to zero at once", _CHECK_REPORTING),
     "time_limit": ("The fit ran out of time", "Raise --timeout."),
+    "too_fast": ("The rise is too fast for transmission alone", "Compare a later --start."),
     "too_few_cases": ("There are too few cases", _MORE_COUNTS),
     "too_few_events": ("There are too few events", "Sum small regions into larger ones."),
     "too_few_exits": ("Too few patients have left", "Sum small wards, or use a longer series."),

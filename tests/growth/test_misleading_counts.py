@@ -8,6 +8,8 @@ import pytest
 
 import jaxepi
 from jaxepi.growth.reporting import weekday_factors, without_backlogs
+from jaxepi.report.view import RegionView
+from tests.report.reading import finding
 
 INPUTS = Path(__file__).parent / "inputs"
 NUMBERS = ["r_exponential_growth", "r_maximum_likelihood"]
@@ -40,6 +42,7 @@ def test_a_backlog_is_not_a_peak(run):
     assert {"backlog", "no_wave"} <= set(verdict["reasons"].split())
     assert "1,850 cases of 2021-04-09" in verdict["message"]
     assert found.loc["peak_time", "upper"] > 0
+    assert "level, with no peak" in finding(RegionView(result, "all"))
     medians = result.forecasts.query("quantile == 0.5").groupby("target")["value"]
     np.testing.assert_allclose(medians.get_group("cases"), 30, atol=3)
     assert medians.min()["cumulative_cases"] > result.counts["all"].cases.sum()

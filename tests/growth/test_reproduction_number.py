@@ -9,8 +9,10 @@ from jaxepi import growth
 from jaxepi.growth import Reproduction
 from jaxepi.growth.generation_time import interpolating_weights
 from jaxepi.inference import FitOptions
+from jaxepi.report.view import RegionView
 from tests.counting import counting
 from tests.quick_jit import jit
+from tests.report.reading import finding
 
 GENERATION = (5.1, 1.3)
 NAMES = ["r_exponential_growth", "r_maximum_likelihood", "growth_rate"]
@@ -184,6 +186,7 @@ def test_r_is_for_the_growth_phase_unless_all_periods_are_asked_for():
     last = result.tables["phase"]["last"][0]
     assert abs(last - pd.Timestamp("2020-03-30")) <= pd.Timedelta(days=2)
     assert result.regions["status"][0] == "ok" and f"to {last:%F}" in result.regions["message"][0]
+    assert finding(RegionView(result, "a")).startswith("It is not clear: R was 2")
     whole = fit(Reproduction(GENERATION, phase="all"), a=cases)
     assert whole.tables["phase"]["last"][0] == pd.Timestamp("2020-03-01") + pd.Timedelta(days=89)
     assert {"not_exponential", "poor_fit"} <= set(whole.regions["reasons"][0].split())

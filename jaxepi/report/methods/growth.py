@@ -23,6 +23,8 @@ from jaxepi.report.phrases import (
 )
 from jaxepi.report.questions import (
     GROWING,
+    NO_VALUE,
+    UNCLEAR,
     Reading,
     trend_of,
     trend_reading,
@@ -72,6 +74,8 @@ def outline(result: ResultTables) -> Outline:
 
 
 def _read(view: RegionView) -> Reading:
+    if "no_wave" in view.codes:
+        return trend_reading(UNCLEAR, "the counts are level, with no peak", NO_VALUE)
     estimates, table = view.estimates, view.table_arrays("peak")
     dates = np.concatenate([table[name] for name in Estimate._fields[:3]])
     peak, ahead = Estimate(*day_number(dates).tolist()), estimates["peak_time"]
@@ -91,7 +95,7 @@ def _totals(view: RegionView) -> str:
     sentences = []
     if wave:
         sentences.append(f"This wave comes to {with_interval(wave, unit='reported cases')}.")
-    if earlier:
+    if earlier or "earlier_total" in view.estimates:
         sentences.append(f"With the cases before it, the final total is {with_interval(final)}.")
     return " ".join(sentences)
 
