@@ -142,7 +142,8 @@ def _summarised(
         summaries.bands(member, paths, curves),
         summaries.estimates(member, paths, logs),
     )
-    found = verdicts.judge(member, paths, series, estimates, assumptions)
+    check = verdicts.check_reports(member.region, series)
+    found = verdicts.judge(member, paths, series, estimates, assumptions, check)
     diagnostics = {"surveys": float(len(member.surveys)), "steps": float(member.region.fit.steps)}
     posterior = {}
     if options.method == "nuts":
@@ -166,7 +167,7 @@ def _summarised(
         "surveys": summaries.survey_table(member, paths),
     }
     return RegionFit(
-        diagnostics=diagnostics,
+        diagnostics=diagnostics | check.diagnostics,
         estimates=estimates,
         series=series,
         tables={name: table for name, table in tables.items() if table},

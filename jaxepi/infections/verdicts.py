@@ -15,6 +15,7 @@ from jaxepi.infections.layout import LONGEST_SUM, has_overlong_sum
 from jaxepi.infections.paths import Paths
 from jaxepi.infections.scale import Pool
 from jaxepi.infections.surveys import Survey
+from jaxepi.inference.fit_check import FitCheck, check_streams, over_spans
 from jaxepi.results import Band, Estimate
 from jaxepi.results.findings import Finding
 
@@ -47,9 +48,10 @@ def judge(
     series: Mapping[str, Band],
     estimates: Mapping[str, Estimate],
     assumptions: Assumptions,
+    check: FitCheck,
 ) -> list[Finding]:
     region, total = member.region, estimates["true_total"]
-    found = [*_unlike_courses(member, paths), *_misfits(region, series)]
+    found = [*_unlike_courses(member, paths), *check.findings, *_misfits(region, series, check)]
     if member.has_scale:
         found += [*_conflicts(member, assumptions), *_at_cases(region, series)]
         if total.upper > _WIDEST_RATIO * total.lower:
@@ -66,6 +68,16 @@ def judge(
     if not region.fit.converged:
         found.append(findings.UNSETTLED(steps=int(region.fit.steps)))
     return found
+
+
+def check_reports(region: Region, series: Mapping[str, Band]) -> FitCheck:
+    """The test of fit, of every stream against its fitted mean and dispersion."""
+    streams = {}
+    for stream, dispersion in zip(region.layout.streams, region.fit.variances[0], strict=True):
+        mean, late = _expected(region, series, stream), region.late.get(stream)
+        excess = dispersion + (late.independent_log_sd**2 if late else 0.0)
+        streams[stream] = region.series.counts[stream], mean, mean + excess * mean**2
+    return check_streams(region.series.dates, streams)
 
 
 def pool_conflicts(pool: Pool, streams: Sequence[str], assumptions: Assumptions) -> list[Finding]:
@@ -143,14 +155,19 @@ def _unlike_courses(member: Member, paths: Paths) -> Iterator[Finding]:
             yield findings.UNLIKE_COURSES(first=first, second=second, overlap=overlap)
 
 
-def _misfits(region: Region, series: Mapping[str, Band]) -> Iterator[Finding]:
-    """Streams whose totals over two weeks stray from the fit by far more than chance."""
+def _expected(region: Region, series: Mapping[str, Band], stream: str) -> np.ndarray:
+    """Each report's mean as it stands, over all the periods that it covers."""
+    fitted = over_spans(series[f"fitted_{stream}"].estimate, region.series.spans_of(stream))
+    return fitted * region.late[stream].share if stream in region.late else fitted
+
+
+def _misfits(region: Region, series: Mapping[str, Band], check: FitCheck) -> Iterator[Finding]:
+    """Streams that pass the test of fit only because their dispersion has absorbed a large miss."""
+    failed = {finding.figures["stream"] for finding in check.findings}
     streams, bins = region.layout.streams, region.timeline.edges[:-1] // _BIN_DAYS
-    for stream in streams:
-        counts, stops = region.series.counts[stream], np.arange(len(bins)) + 1
-        running = np.append(0.0, np.cumsum(series[f"fitted_{stream}"].estimate))
-        fitted, seen = running[stops] - running[stops - region.series.spans_of(stream)], counts >= 0
-        fitted = fitted * region.late[stream].share if stream in region.late else fitted
+    for stream in (stream for stream in streams if stream not in failed):
+        counts, fitted = region.series.counts[stream], _expected(region, series, stream)
+        seen = counts >= 0
         observed, expected = (np.bincount(bins[seen], one[seen]) for one in (counts, fitted))
         gaps = np.abs(observed - expected)
         if np.maximum(gaps - 2 * np.sqrt(expected), 0).sum() > _LARGEST_MISS * max(

@@ -21,8 +21,15 @@ from jaxepi.inference.fit_faults import LEVEL, Faults, Usual, faults_among, faul
 from jaxepi.results.findings import Finding
 
 __all__ = [
-    "LEVEL", "REPLICATES", "FitCheck", "check_counts", "check_fit", "noisy_counts", "over_spans"
-]  # fmt: skip
+    "LEVEL",
+    "REPLICATES",
+    "FitCheck",
+    "check_counts",
+    "check_fit",
+    "check_streams",
+    "noisy_counts",
+    "over_spans",
+]
 
 REPLICATES = 199
 
@@ -83,8 +90,7 @@ def check_fit(
         _judged(stream, own, 0, _chances(own, worst)[:, 0], seen_dates)
         for stream, (own, seen_dates) in faults.items()
     ]
-    found = tuple(finding for check in checks for finding in check.findings)
-    return FitCheck(found, min(check.p_value for check in checks))
+    return _together(checks)
 
 
 def check_counts(
@@ -100,6 +106,26 @@ def check_counts(
     set of normal replicates. Counts of a few a period vary less on that scale, and the test then
     rejects less often. A period is left out where any of the three arrays is NaN.
     """
+    return _check_rows(dates, observed, mean, variance, [stream] * len(dates), 1)
+
+
+def check_streams(dates: Dates, streams: Mapping[str, Sequence[np.ndarray]]) -> FitCheck:
+    """`check_counts` for one region's streams together: each is (observed, mean, variance)."""
+    observed, mean, variance = np.array(list(streams.values())).swapaxes(0, 1)
+    tested = np.isfinite(observed + mean + variance)[:, : len(dates)].sum(1) >= _FEWEST_PERIODS
+    rows = [dates] * len(streams), observed, mean, variance, list(streams)
+    return _together(_check_rows(*rows, int(tested.sum())))
+
+
+def _check_rows(
+    dates: Sequence[Dates],
+    observed: ByRegion,
+    mean: ByRegion,
+    variance: ByRegion,
+    streams: Sequence[str],
+    among: int,
+) -> list[FitCheck]:
+    """Each row's p-value is that of the worst `among` independent ones."""
     lengths = np.array([len(own) for own in dates])
     seen = np.isfinite(observed + mean + variance) & (np.arange(mean.shape[1]) < lengths[:, None])
     sizes, checks = seen.sum(axis=1), [FitCheck((), np.nan)] * len(dates)
@@ -111,9 +137,11 @@ def check_counts(
         )
         usual, worst = _normal_replicates(size)
         faults = faults_beside(usual, _normal_quantiles(counts, expected, spread), counts, expected)
-        for member, (row, chances) in enumerate(zip(rows, _chances(faults, worst).T, strict=True)):
+        chances = _chances(faults, worst).T
+        chances = 1 - (1 - chances) ** among if among > 1 else chances
+        for member, row in enumerate(rows):
             seen_dates = dates[row][seen[row, : lengths[row]]]
-            checks[row] = _judged(stream, faults, member, chances, seen_dates)
+            checks[row] = _judged(streams[row], faults, member, chances[member], seen_dates)
     return checks
 
 
@@ -143,6 +171,11 @@ def _chances(faults: Faults, worst: np.ndarray) -> Float[np.ndarray, "fault obse
     """How often a replicate's `worst` score, in rising order, is as high. 1 for a slight fault."""
     as_high = len(worst) - np.searchsorted(worst, faults.scores[:, : faults.material.shape[1]])
     return np.where(faults.material, (1 + as_high) / (1 + len(worst)), 1.0)
+
+
+def _together(checks: Sequence[FitCheck]) -> FitCheck:
+    found = tuple(finding for check in checks for finding in check.findings)
+    return FitCheck(found, float(np.fmin.reduce([check.p_value for check in checks])))
 
 
 def _judged(

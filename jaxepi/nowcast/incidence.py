@@ -4,6 +4,7 @@ The errors of those shares are coefficients of the same fit. A recent fall can t
 down to slower reporting, as far as the file's past revisions make that plausible.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxepi.completion import Completion
 from jaxepi.data import Series
+from jaxepi.inference.fit_check import FitCheck, check_counts
 from jaxepi.numerics.latent.curves import growth_innovations, spline_basis
 from jaxepi.numerics.latent.delays import WEEKDAY_CONTRASTS
 from jaxepi.numerics.latent.fitting import FIXED, LogNormal, Observed, fit_counts
@@ -87,6 +89,18 @@ def window_of(series: Series, counts: np.ndarray, completion: Completion) -> Win
         np.log((np.nan_to_num(counts) @ recent + 0.5) / (share @ recent + 0.1)),
         *_prior(int(np.argmax(basis[0] > 0)), persistence),
     )
+
+
+def check_curves(
+    regions: Sequence[Series], windows: Window, curves: Incidence, stream: str
+) -> list[FitCheck]:
+    """The test of fit, of the counts so far. `windows` and `curves` have a row for each region."""
+    design = np.concatenate([windows.curve, windows.errors], axis=-1)
+    logs = windows.level[:, None] + windows.log_share + np.vecdot(design, curves.mode[:, None])
+    mean = np.exp(logs)
+    variance = mean + (curves.dispersion[:, None] + windows.scatter) * mean**2
+    dates = [one.dates.take(np.arange(-WINDOW, 0) + len(one), mode="clip") for one in regions]
+    return check_counts(dates, windows.counts, mean, variance, stream)
 
 
 def _prior(first: int, persistence: float) -> tuple[np.ndarray, np.ndarray]:

@@ -9,10 +9,11 @@ from jaxepi.completion import Completion, complete
 from jaxepi.data import Counts, InputError, Series
 from jaxepi.data.limits import MAX_HORIZON
 from jaxepi.inference import AbstractModel, FitOptions
+from jaxepi.inference.fit_check import FitCheck
 from jaxepi.inference.options import check_whole
 from jaxepi.nowcast import findings, summaries
 from jaxepi.nowcast.draws import Draws, Fitted, final_counts
-from jaxepi.nowcast.incidence import fit_incidence, window_of
+from jaxepi.nowcast.incidence import check_curves, fit_incidence, window_of
 from jaxepi.numerics.trees import unstack
 from jaxepi.results import Band, RegionFit, Table
 from jaxepi.results.sums import running_sums, week_target
@@ -107,15 +108,17 @@ class Nowcast(AbstractModel):
             chunk = positions[first : first + _CURVES_AT_ONCE]
             windows = [window_of(*usable[position]) for position in chunk]
             stacked = type(windows[0])(*map(np.stack, zip(*windows, strict=True)))
-            curves = unstack(fit_incidence.map((stacked,), capacity=_CURVES_AT_ONCE))
-            for position, window, curve in zip(chunk, windows, curves, strict=True):
+            curves = fit_incidence.map((stacked,), capacity=_CURVES_AT_ONCE)
+            checks = check_curves([regions[one] for one in chunk], stacked, curves, self.stream)
+            each = zip(chunk, windows, unstack(curves), checks, strict=True)
+            for position, window, curve, check in each:
                 if not np.isfinite(curve.root).all():
                     outcomes[position] = RegionFit(stopped="failed").judged([findings.NO_CURVE()])
                     continue
                 fitted = Fitted(*usable[position], window, curve)
                 recent = slice(-self._drawn(fitted.series, fitted.completion), None)
                 draws = final_counts(fitted, recent, self.draws, options.seed)
-                outcomes[position] = self._outcome(fitted, draws, options.seed)
+                outcomes[position] = self._outcome(fitted, draws, check, options.seed)
                 if total is not None and not fitted.series.is_total:
                     total.add(
                         fitted.series, fitted.counts, draws, outcomes[position].status == "weak"
@@ -142,7 +145,7 @@ class Nowcast(AbstractModel):
         week = summaries.week_of(series)
         return min(max(self._shown(completion) + week - 1, 2 * week), len(series))
 
-    def _outcome(self, fitted: Fitted, draws: Draws, seed: int) -> RegionFit:
+    def _outcome(self, fitted: Fitted, draws: Draws, check: FitCheck, seed: int) -> RegionFit:
         series, counts, completion = fitted[:3]
         week, shown, drawn = summaries.week_of(series), self._shown(completion), draws.shape[1]
         by_target = {self.stream: summaries.quantiles(draws)}
@@ -162,14 +165,15 @@ class Nowcast(AbstractModel):
                 self.stream: draws[: self.saved_draws].ravel(),
             }
         fit = RegionFit(
-            diagnostics={"past_checks": completion.checks, "past_coverage": completion.coverage},
+            diagnostics={"past_checks": completion.checks, "past_coverage": completion.coverage}
+            | check.diagnostics,
             estimates=summaries.latest_figures(draws, counts, week)
             | summaries.delay_figures(completion),
             series=bands,
             tables=tables,
             nowcast={target: by_level[-shown:] for target, by_level in by_target.items()},
         )
-        return fit.judged(findings.judge(fitted, drawn))
+        return fit.judged([*findings.judge(fitted, drawn), *check.findings])
 
 
 def _earlier(fitted: Fitted, drawn: int, seed: int) -> np.ndarray:

@@ -152,6 +152,15 @@ def test_contradictions_name_their_sources(first):
     assert "infections_at_cases" in cases["The cases and the"].reasons
 
 
+def test_a_backlog_fails_the_test_of_fit(result, first):
+    assert (result.regions["fit_p_value"] > 0.05).all()
+    cases = first.cases.copy()
+    cases[70] *= 8
+    fit = fit_one(KNOWN, first, cases=cases)
+    assert (fit.status, fit.reasons) == ("weak", "poor_fit")
+    assert f"on {first.dates[70]}, {cases[70]:,.0f} were reported" in fit.message
+
+
 def test_infections_stay_below_the_population_and_above_the_cases(first):
     population = first.covariates["true_infections"].sum() / 3
     fit = fit_one(KNOWN, replace(first, population=population))

@@ -8,6 +8,7 @@ from jaxepi.inference.fit_check import (
     REPLICATES,
     check_counts,
     check_fit,
+    check_streams,
     noisy_counts,
     over_spans,
 )
@@ -118,6 +119,17 @@ def test_only_the_stream_at_fault_is_named(counts):
     replicates = {name: noisy_counts(rng, WAVE, WAVE) for name in ("cases", "deaths")}
     check = check_fit(DATES, {"cases": counts, "deaths": counts[::-1]}, replicates)
     assert [finding.figures["stream"] for finding in check.findings] == ["deaths"]
+
+
+def test_streams_share_one_level(counts):
+    rng, names = np.random.default_rng(8), ("cases", "admissions", "deaths")
+    drawn = np.stack([noisy_counts(rng, WAVE, 3 * WAVE) for _ in names], axis=1)
+    regions = [{n: (x, WAVE, 3 * WAVE) for n, x in zip(names, one, strict=True)} for one in drawn]
+    assert 0.01 <= np.mean([check_streams(DATES, one).rejected for one in regions]) <= 0.07
+    streams = zip(names, (counts, np.nan * counts, counts[::-1]), strict=True)
+    check = check_streams(DATES, {name: (values, WAVE, WAVE) for name, values in streams})
+    assert [finding.figures["stream"] for finding in check.findings] == ["deaths"]
+    assert check.p_value == pytest.approx(1 - 0.999**2)
 
 
 def test_smooth_counts_and_slight_misses_pass(checked):
