@@ -20,6 +20,7 @@ class Method:
         report_dates: whether it needs to know when each count was reported.
         any_of: kinds of count of which it needs at least one.
         fits_sums: whether it fits counts that cover several periods.
+        or_streams: kinds of count that together can take the place of `streams`.
     """
 
     command: str
@@ -29,6 +30,7 @@ class Method:
     report_dates: bool = False
     any_of: tuple[str, ...] = ()
     fits_sums: bool = False
+    or_streams: tuple[str, ...] = ()
 
     def model_class(self) -> Any:
         return getattr(importlib.import_module(f"jaxepi.{self.package}"), self.model)
@@ -51,7 +53,13 @@ METHODS = {
         Method("forecast", "Forecast", "forecast", (), fits_sums=True),
         Method("growth", "Richards", "growth", ("cases",)),
         Method("reproduction", "Reproduction", "growth", ("cases",)),
-        Method("hazard", "HospitalStay", "hazard", ("occupancy", "deaths", "recoveries")),
+        Method(
+            "hazard",
+            "HospitalStay",
+            "hazard",
+            ("occupancy", "deaths", "recoveries"),
+            or_streams=("occupancy", "admissions"),
+        ),
         Method("inar", "HiddenINAR", "inar", ("cases",)),
         Method("delays", "ReportingDelays", "delays", _ALL_THREE),
         Method("nmixture", "NMixture", "nmixture", _ALL_THREE),

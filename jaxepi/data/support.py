@@ -38,6 +38,8 @@ def thin_regions(counts: Counts) -> dict[str, list[str]]:
 
 def _obstacle(method: Method, counts: Counts) -> str | None:
     streams = method.streams or (main_stream(counts.streams),)
+    if not set(streams) <= set(counts.streams) and set(method.or_streams) <= set(counts.streams):
+        streams = method.or_streams or streams
     if method.any_of:
         present = [stream for stream in method.any_of if stream in counts.streams]
         if not present:

@@ -1,4 +1,4 @@
-"""Intervals from refitting wards that are simulated from the fit."""
+"""Wards that are simulated from the fit: for intervals, and for the test of fit."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,8 @@ from scipy.special import ndtri, stdtrit
 from jaxepi.hazard.fitting import TILT_SPREAD, Prepared, Selection, week_length
 from jaxepi.hazard.readout import Figures, Readout, StayFit
 from jaxepi.hazard.ward import Ward
-from jaxepi.hazard.weekdays import excess_variance
+from jaxepi.hazard.weekdays import excess_variance, weekday_factors
+from jaxepi.inference.fit_check import REPLICATES, FitCheck, check_fit, noisy_counts
 from jaxepi.numerics.crossing import by_region
 from jaxepi.numerics.trees import unstack
 
@@ -88,6 +89,28 @@ def _simulate(
         hazards.append(np.maximum(rate, floor) * ward.factors * shocks)
     inflow = np.broadcast_to(ward.inflow, (replicates, days))
     return np.array(draw_totals(random, ward.at_risk[0], inflow, *hazards))
+
+
+def check_exits(ward: Ward, fit: StayFit, weekdays: bool, seed: int) -> FitCheck:
+    """The test of fit. Replicates have the real exits' noise by day and by week, around the fit."""
+    random, days, week = np.random.default_rng(seed), len(ward), week_length(ward)
+    weekday, observed, replicates = ward.series.weekdays()[ward.start :], {}, {}
+    names = (None, "exits") if ward.derives_exits else ("deaths", "recoveries")
+    for name, seen, fitted in zip(names, (ward.deaths, ward.recoveries), fit.fitted, strict=True):
+        if name is None:
+            continue
+        observed[name] = np.where(ward.observed, seen, np.nan)
+        factors = np.ones(days)
+        if weekdays and ward.series.spacing.is_daily:
+            factors = weekday_factors(observed[name], weekday)[weekday]
+        by_day, by_week = (
+            excess_variance(observed[name], ward.at_risk * factors, block, order=2) / 6
+            for block in (1, week)
+        )
+        shocks = gamma_noise(random, by_week - by_day / week, (REPLICATES, days // week + 1))
+        mean = fitted[:days] * factors * shocks[:, np.arange(days) // week]
+        replicates[name] = noisy_counts(random, mean, mean + by_day * mean**2)
+    return check_fit(ward.series.dates[ward.start :], observed, replicates)
 
 
 def _limits(estimate: Figures, drawn: Figures) -> tuple[Figures, Figures]:

@@ -7,8 +7,8 @@ EMPTY_WARD = remark("empty_ward", "The ward is empty throughout: every count is 
 STREAM_MISSING = remark("stream_missing", "Every value of {stream} is missing.")
 TOO_SHORT = remark(
     "too_short",
-    "The series is too short: {periods} periods have occupancy, deaths and recoveries, and the "
-    "method needs {needed}.",
+    "The series is too short: {periods} periods have {streams:list}, and the method needs "
+    "{needed}.",
 )
 TOO_LONG = remark(
     "too_long",
@@ -16,6 +16,7 @@ TOO_LONG = remark(
     "Shorten the series, or use the default.",
 )
 NO_EXITS = remark("no_exits", "No death or recovery is reported, so no stay can be measured.")
+NONE_LEAVE = remark("no_exits", "Occupancy keeps every admission, so no stay can be measured.")
 NO_OCCUPANCY = remark("no_occupancy", "Occupancy is always zero, although exits are reported.")
 NO_ADMISSIONS = remark(
     "no_admissions",
@@ -25,7 +26,7 @@ NO_ADMISSIONS = remark(
 
 # The totals.
 _GAPS = (
-    "{missing} of {periods} periods lack occupancy, deaths or recoveries (first: {first!s}). "
+    "{missing} of {periods} periods lack one of {streams:list} (first: {first!s}). "
     "Their totals were interpolated."
 )
 GAPS = remark("gaps_interpolated", _GAPS)
@@ -38,6 +39,48 @@ INCONSISTENT = concern(
     "The totals are inconsistent: {admitted:,.0f} admissions, but occupancy and exits account for "
     "{explained:,.0f}. Unrecorded exits make stays look longer. Check that the columns count the "
     "same patients, and that transfers are among the exits.",
+)
+_FOREIGN = (
+    "The exits seem to include people who were never in hospital, which would make stays look "
+    "short: {signs:clauses}. The stay and its outcomes are withheld. "
+)
+FOREIGN_EXITS = concern(
+    "foreign_exits",
+    _FOREIGN + "Give the hospital's own discharges and deaths, or a column of admissions with "
+    "--derive-exits.",
+)
+FOREIGN_BESIDE_ADMISSIONS = concern(
+    "foreign_exits",
+    _FOREIGN + "If the admissions are complete, --derive-exits fits the stay from them and the "
+    "occupancy alone.",
+)
+BEYOND_ADMISSIONS = remark(
+    "foreign_exits",
+    "{exits:,.0f} are reported, and the admissions and occupancy allow {possible:,.0f}",
+)
+BEYOND_CASES = remark(
+    "foreign_exits",
+    "from {first!s} to {last!s} they would need {implied:,.0f} admissions, from only {cases:,.0f} "
+    "recent cases",
+)
+BEYOND_BEDS = remark(
+    "foreign_exits",
+    "in {periods} periods far more leave than were there, as on {date!s}, when {exits:,.0f} left a "
+    "ward of {beds:,.0f}",
+)
+UNFELT = remark(
+    "foreign_exits", "100 more exits than usual on a day empty only about {beds:.0f} beds"
+)
+EXITS_DERIVED = remark(
+    "exits_derived",
+    "The exits are derived from occupancy and admissions, so how the stays ended is unknown.",
+)
+_RISES = "Occupancy rises by more than the admissions in {periods} periods (first: {first!s}). "
+UNADMITTED = remark("negative_exits", _RISES + "The excess is taken off the exits that follow.")
+MANY_UNADMITTED = concern(
+    "inconsistent_totals",
+    _RISES + "Unrecorded admissions make stays look longer. Check that the columns count the same "
+    "patients, and that transfers are among the admissions.",
 )
 ZERO_HAZARD = remark("zero_hazard", "No {stream} are reported, so the {outcome} hazard is zero.")
 EMPTY_PERIODS = remark("empty_periods", "The ward is empty in {empty} of {periods} periods.")

@@ -12,6 +12,7 @@ from jaxepi.hazard import findings
 from jaxepi.hazard.bootstrap import Paths, draw_totals, gamma_noise
 from jaxepi.hazard.chain import ChainStart, Projection, ramp, run_chain
 from jaxepi.hazard.chain_fit import FLOWS
+from jaxepi.hazard.withholding import known_targets
 from jaxepi.inference.cohorts import in_cohorts
 from jaxepi.inference.drawing import path_quantiles
 from jaxepi.inference.model import Forecast, State
@@ -104,8 +105,7 @@ def _quantiles(
     )
     ward = draw_totals(random, state["patients"].sum(), paths["admissions"], *hazards)
     paths |= dict(zip(("occupancy", "deaths", "recoveries"), ward, strict=True))
-    if not state["has_cases"]:
-        del paths["cases"]
+    paths = known_targets(paths, state)
     return {name: path_quantiles(values.astype(float)) for name, values in paths.items()}
 
 

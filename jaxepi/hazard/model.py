@@ -14,7 +14,8 @@ from jaxepi.hazard.default_fit import fit_by_default
 from jaxepi.hazard.fitting import MIN_BANDWIDTH, Pair
 from jaxepi.hazard.forecasting import Expected, draw_forecasts, project
 from jaxepi.hazard.paper_fit import fit_as_published, with_observed_occupancy
-from jaxepi.hazard.ward import STREAMS
+from jaxepi.hazard.ward import STREAMS, WITHOUT_EXITS
+from jaxepi.hazard.withholding import known_targets
 from jaxepi.inference import AbstractModel, FitOptions
 from jaxepi.inference.model import Forecast, State
 from jaxepi.inference.options import check_whole
@@ -37,7 +38,8 @@ class HospitalStay(AbstractModel):
     """How long patients stay in hospital and how their stays end, from daily totals alone.
 
     It needs occupancy, deaths and recoveries. Admissions are derived if they are absent, and
-    cases, if present, drive the forecast. Lengths are in periods of the series.
+    cases, if present, drive the forecast. Occupancy and admissions alone give the stay without its
+    outcomes. Lengths are in periods of the series.
 
     Attributes:
         bandwidth: the kernel's half-widths (b_z, b_t) along entry date and day of stay. By
@@ -51,6 +53,7 @@ class HospitalStay(AbstractModel):
         lag_profile: relative weights of the lags 1, 2, ... between cases; by default flat.
         infection_bandwidth, hospitalisation_bandwidth: those of the forecast's two rates.
         conventions: "paper" for the published ones. See `HospitalStay.paper`.
+        derive_exits: fit from occupancy and admissions, even if there are deaths and recoveries.
     """
 
     bandwidth: Pair | None = eqx.field(default=None, converter=_numbers)
@@ -64,6 +67,7 @@ class HospitalStay(AbstractModel):
     infection_bandwidth: Pair | None = eqx.field(default=None, converter=_numbers)
     hospitalisation_bandwidth: Pair | None = eqx.field(default=None, converter=_numbers)
     conventions: Literal["default", "paper"] = "default"
+    derive_exits: bool = False
 
     streams: ClassVar[tuple[str, ...]] = STREAMS
     headlines: ClassVar[tuple[str, ...]] = ("median_stay", "p_death")
@@ -107,7 +111,7 @@ class HospitalStay(AbstractModel):
                 )
         if self.conventions not in ("default", "paper"):
             raise InputError(f"conventions must be 'default' or 'paper', not {self.conventions!r}.")
-        for name in ("max_stay", "max_lag", "lag_profile", "bootstrap", "weekdays"):
+        for name in ("max_stay", "max_lag", "lag_profile", "bootstrap", "weekdays", "derive_exits"):
             if self.conventions == "paper" and getattr(self, name):
                 raise InputError(f"The published conventions have no {name}. Leave it out.")
 
@@ -119,7 +123,16 @@ class HospitalStay(AbstractModel):
             )
         if self.scenarios and not options.horizon:
             raise InputError("Scenarios need a horizon to run to. Give one with --horizon.")
-        super().check(counts, options)
+        lacks_exits = "admissions" in counts.streams and not set(STREAMS) <= set(counts.streams)
+        if self.conventions == "paper" or not (self.derive_exits or lacks_exits):
+            return super().check(counts, options)
+        for stream in WITHOUT_EXITS:
+            if stream not in counts.streams:
+                raise InputError(
+                    f"HospitalStay needs a column of {stream} to derive the exits, and the input "
+                    f"has {', '.join(counts.streams)}. Name it with --{stream}."
+                )
+        self.check_whole_counts(counts, WITHOUT_EXITS)
 
     def fit_cohort(self, regions: Sequence[Series], options: FitOptions) -> list[RegionFit]:
         if self.conventions == "paper":
@@ -128,7 +141,7 @@ class HospitalStay(AbstractModel):
         else:
             rates = RateSettings._make(getattr(self, name) for name in RateSettings._fields)
             stays = self.bandwidth, self.max_stay, self.bootstrap
-            fits = fit_by_default(regions, *stays, rates, options.seed)
+            fits = fit_by_default(regions, *stays, rates, options.seed, self.derive_exits)
         if self.scenarios and options.horizon:
             return self._with_scenarios(regions, fits, options.horizon)
         return fits
@@ -155,9 +168,7 @@ class HospitalStay(AbstractModel):
         def reported(expected: Expected, state: State) -> Expected:
             if self.conventions == "paper":
                 return with_observed_occupancy(expected, state)
-            return {
-                name: x for name, x in expected.items() if name != "cases" or state["has_cases"]
-            }
+            return known_targets(expected, state)
 
         projected = project(states, [(ramps, 1.0)] * len(states))
         return [

@@ -82,9 +82,11 @@ def _figures(
     columns: dict[str, list[np.ndarray]] = {}
     for name in Figures._fields:
         overall, by_entry, by_day = (
-            _with_limits(name, [getattr(figures, name) for figures in part])
+            _with_limits([getattr(figures, name) for figures in part])
             for part in zip(*readouts, strict=True)
         )
+        if name == "median_stay":
+            overall, by_entry, by_day = map(whole_days, (_drawn_in(overall), by_entry, by_day))
         estimates[name] = Estimate(*overall)
         estimate, lower, upper = np.where(supported, by_entry[:, : len(ward)], np.nan)
         series[name] = Band(estimate, lower, upper, ward.start)
@@ -110,8 +112,17 @@ def _hazard_table(ward: Ward, points: Points, shown: np.ndarray, supported: np.n
     }
 
 
-def _with_limits(name: str, values: list[np.ndarray]) -> np.ndarray:
+def _with_limits(values: list[np.ndarray]) -> np.ndarray:
     """The estimate, lower and upper limit along a new first axis."""
     stacked = np.stack(values + [np.full_like(values[0], np.nan)] * (3 - len(values)))
     stacked[1], stacked[2] = np.minimum(stacked[1], stacked[0]), np.maximum(stacked[2], stacked[0])
-    return whole_days(stacked) if name == "median_stay" else stacked
+    return stacked
+
+
+def _drawn_in(median: np.ndarray) -> np.ndarray:
+    """Without a whole day that the interval barely enters, which would make it cover too often."""
+    estimate, lower, upper = median
+    slack = np.minimum((upper - lower) / 8, 0.5)
+    return np.array(
+        [estimate, np.minimum(lower + slack, estimate), np.maximum(upper - slack, estimate)]
+    )

@@ -15,9 +15,10 @@ from jaxepi.numerics.padding import bucket, pad
 from jaxepi.results import Finding, RegionSkipped
 
 STREAMS = ("occupancy", "deaths", "recoveries")
+WITHOUT_EXITS = ("occupancy", "admissions")
 _MIN_PERIODS = 12
 _FEW_EXITS = 50
-_INCONSISTENT = 0.1
+INCONSISTENT = 0.1
 """The share of admissions, or of periods, that may go unexplained before the stays are in doubt."""
 
 
@@ -29,6 +30,8 @@ class Ward:
         inflow: the change in occupancy plus the exits. It is negative if the totals disagree.
         observed: the days on which occupancy, deaths and recoveries were all reported.
         factors: the weekday factor of each day's exits.
+        derives_exits: whether the exits come from occupancy and admissions. They then all count
+            as recoveries.
     """
 
     series: Series
@@ -40,6 +43,7 @@ class Ward:
     inflow: Vector
     observed: Bool[np.ndarray, " day"]
     factors: Vector
+    derives_exits: bool = False
 
     def __len__(self) -> int:
         return len(self.occupancy)
@@ -51,6 +55,11 @@ class Ward:
     @property
     def at_risk(self) -> Vector:
         return self.occupancy + self.exits
+
+    @property
+    def comparable(self) -> Bool[np.ndarray, " day"]:
+        """The days whose change in occupancy was observed."""
+        return self.observed & np.append(False, self.observed[:-1])
 
     @property
     def crude_rate(self) -> float:
@@ -71,30 +80,43 @@ class Ward:
         return pad(values.T, self.padded_days, 0.0).T
 
 
-def prepare_ward(series: Series, weekdays: bool, trim: bool = True) -> Ward:
-    """Drop the days before the first patient, fill gaps and derive admissions."""
-    start = series.first_event(STREAMS)
+def lacks_exits(series: Series) -> bool:
+    """Whether it has admissions, and no value for deaths or none for recoveries."""
+    seen = {name for name, values in series.counts.items() if not np.isnan(values).all()}
+    return "admissions" in seen and not seen.issuperset(STREAMS[1:])
+
+
+def prepare_ward(
+    series: Series, weekdays: bool, trim: bool = True, derive_exits: bool = False
+) -> Ward:
+    """Drop the days before the first patient, fill gaps, and derive admissions or else exits."""
+    streams = WITHOUT_EXITS if derive_exits else STREAMS
+    start = series.first_event(streams)
     if start == len(series):
         raise RegionSkipped(findings.EMPTY_WARD())
-    reported = np.stack([series.counts[name] for name in STREAMS])
-    for name, values in zip(STREAMS, reported, strict=True):
+    reported = np.stack([series.counts[name] for name in streams])
+    for name, values in zip(streams, reported, strict=True):
         if np.isnan(values).all():
             raise RegionSkipped(findings.STREAM_MISSING(stream=name))
+    if derive_exits:
+        leaving = _derived_exits(series)
+        reported = np.stack([reported[0], 0 * leaving, leaving])
     complete = ~np.isnan(reported).any(axis=0)
     start *= trim
     start += int(np.argmax(complete[start:]))
     observed = complete[start:]
     if observed.sum() < _MIN_PERIODS:
-        raise RegionSkipped(findings.TOO_SHORT(periods=int(observed.sum()), needed=_MIN_PERIODS))
+        figures = {"periods": int(observed.sum()), "needed": _MIN_PERIODS}
+        raise RegionSkipped(findings.TOO_SHORT(streams=streams, **figures))
     occupancy, deaths, recoveries = map(interpolated, reported[:, start:])
     exits = np.where(observed, deaths + recoveries, np.nan)
     if not np.nansum(exits):
-        raise RegionSkipped(findings.NO_EXITS())
+        raise RegionSkipped(findings.NONE_LEAVE() if derive_exits else findings.NO_EXITS())
     if not occupancy.any():
         raise RegionSkipped(findings.NO_OCCUPANCY())
 
     inflow = np.append(0.0, np.diff(occupancy) + (deaths + recoveries)[1:])
-    given = _given_admissions(series)[start:]
+    given = given_admissions(series)[start:]
     admissions = np.where(np.isnan(given), np.maximum(inflow, 0.0), given)
     if not admissions.any():
         raise RegionSkipped(findings.NO_ADMISSIONS())
@@ -102,7 +124,8 @@ def prepare_ward(series: Series, weekdays: bool, trim: bool = True) -> Ward:
     if weekdays and series.spacing.is_daily:
         weekday = series.weekdays()[start:]
         factors = weekday_factors(exits, weekday)[weekday]
-    return Ward(series, start, occupancy, deaths, recoveries, admissions, inflow, observed, factors)
+    totals = occupancy, deaths, recoveries, admissions, inflow
+    return Ward(series, start, *totals, observed, factors, derive_exits)
 
 
 def judge_totals(ward: Ward) -> Iterator[Finding]:
@@ -110,23 +133,49 @@ def judge_totals(ward: Ward) -> Iterator[Finding]:
     dates, periods = ward.series.dates[ward.start :], len(ward)
     if missing := int((~ward.observed).sum()):
         kind = findings.MOSTLY_GAPS if missing > periods / 2 else findings.GAPS
-        yield kind(missing=missing, periods=periods, first=dates[np.argmin(ward.observed)])
-    comparable = ward.observed & np.append(False, ward.observed[:-1])
-    if (negative := comparable & (ward.inflow < 0)).any():
-        derived = np.isnan(_given_admissions(ward.series)[ward.start :][negative]).any()
-        kind = findings.NEGATIVE_ADMISSIONS if derived else findings.NEGATIVE_INFLOW
-        yield kind(periods=int(negative.sum()), first=dates[np.argmax(negative)])
-    admitted, explained = ward.admissions[comparable].sum(), ward.inflow[comparable].sum()
-    if max(abs(admitted - explained) / max(admitted, 1.0), negative.mean()) > _INCONSISTENT:
-        yield findings.INCONSISTENT(admitted=admitted, explained=explained)
-    for stream, outcome in (("deaths", "death"), ("recoveries", "recovery")):
-        if not getattr(ward, stream).any():
-            yield findings.ZERO_HAZARD(stream=stream, outcome=outcome)
+        first, streams = np.argmin(ward.observed), WITHOUT_EXITS if ward.derives_exits else STREAMS
+        yield kind(missing=missing, periods=periods, first=dates[first], streams=streams)
+    yield from _judge_admissions(ward) if ward.derives_exits else _judge_exits(ward)
     if empty := int((ward.at_risk == 0).sum()):
         yield findings.EMPTY_PERIODS(empty=empty, periods=periods)
     if (exits := ward.exits[ward.observed].sum()) < _FEW_EXITS:
         yield findings.FEW_EXITS(exits=exits)
 
 
-def _given_admissions(series: Series) -> Vector:
+def _judge_exits(ward: Ward) -> Iterator[Finding]:
+    dates, comparable = ward.series.dates[ward.start :], ward.comparable
+    if (negative := comparable & (ward.inflow < 0)).any():
+        derived = np.isnan(given_admissions(ward.series)[ward.start :][negative]).any()
+        kind = findings.NEGATIVE_ADMISSIONS if derived else findings.NEGATIVE_INFLOW
+        yield kind(periods=int(negative.sum()), first=dates[np.argmax(negative)])
+    admitted, explained = ward.admissions[comparable].sum(), ward.inflow[comparable].sum()
+    if max(abs(admitted - explained) / max(admitted, 1.0), negative.mean()) > INCONSISTENT:
+        yield findings.INCONSISTENT(admitted=admitted, explained=explained)
+    for stream, outcome in (("deaths", "death"), ("recoveries", "recovery")):
+        if not getattr(ward, stream).any():
+            yield findings.ZERO_HAZARD(stream=stream, outcome=outcome)
+
+
+def _judge_admissions(ward: Ward) -> Iterator[Finding]:
+    yield findings.EXITS_DERIVED()
+    balance = _balance(ward.series)
+    if (negative := balance < 0).any():
+        many = -balance[negative].sum() > INCONSISTENT * ward.admissions.sum()
+        kind = findings.MANY_UNADMITTED if many else findings.UNADMITTED
+        yield kind(periods=int(negative.sum()), first=ward.series.dates[np.argmax(negative)])
+
+
+def _balance(series: Series) -> Vector:
+    """The admissions less the rise in occupancy."""
+    return series.counts["admissions"] - np.diff(series.counts["occupancy"], prepend=np.nan)
+
+
+def _derived_exits(series: Series) -> Vector:
+    """A negative balance comes off later exits: setting it to zero would shorten the stays."""
+    balance = _balance(series)
+    so_far = np.maximum.accumulate(np.append(0.0, np.nancumsum(balance)))
+    return np.where(np.isnan(balance), np.nan, np.diff(so_far))
+
+
+def given_admissions(series: Series) -> Vector:
     return series.counts.get("admissions", np.full(len(series), np.nan))

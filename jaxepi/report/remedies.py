@@ -53,7 +53,7 @@ _TABLE = {
     ),
     "foreign_exits": (
         "The exits include people who were never in hospital",
-        "Give hospital discharges only, or a column of admissions.",
+        "Give hospital discharges only, or a column of admissions with --derive-exits.",
     ),
     "fully_reported_fits": (
         "Full reporting explains the counts as well",

@@ -139,7 +139,8 @@ def test_support_agrees_with_what_the_models_accept(absent, size):
     assert support.pop("nowcast") is not None  # These counts have no report dates.
     for method, obstacle in support.items():
         with contextlib.nullcontext() if obstacle is None else pytest.raises(jaxepi.InputError):
-            kind = jaxepi.Infections if METHODS[method].any_of else jaxepi.AbstractModel
+            has_choice = METHODS[method].any_of or METHODS[method].or_streams
+            kind = type(models[method]) if has_choice else jaxepi.AbstractModel
             kind.check(models[method], counts, FitOptions())
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import jaxepi
-from jaxepi.data import Spacing
+from jaxepi.data import Spacing, method_support
 from jaxepi.hazard import HospitalStay, simulate_patients
 from jaxepi.hazard.simulation import epidemic_ward
 from jaxepi.hazard.weekdays import weekday_factors
@@ -57,10 +57,16 @@ def awkward():
         "gaps": ward(occupancy=np.where(day % 17 == 5, np.nan, plain["occupancy"])),
         "inconsistent": ward(recoveries=plain["recoveries"] * (day % 10 < 2)),
         "closed": ward(simulate_patients(closed, *TRUTH[1:]).totals()),
+        "foreign": ward(
+            recoveries=plain["recoveries"] + 200, admissions=WHOLE["admissions"][:DAYS]
+        ),
+        "no exits given": ward(recoveries=np.nan * day, admissions=WHOLE["admissions"][:DAYS]),
+        "backlog": ward(deaths=plain["deaths"] + 150 * (day == 60)),
         "empty": {name: 0 * values for name, values in plain.items()},
         "short": {name: values[:8] for name, values in plain.items()},
         "no exits": ward(deaths=0 * day, recoveries=0 * day),
     }
+    regions = {name: {"admissions": np.nan * x["occupancy"]} | x for name, x in regions.items()}
     return jaxepi.fit(GIVEN, counts(**regions), horizon=AHEAD)
 
 
@@ -123,6 +129,9 @@ def test_a_saved_result_forecasts_and_draws(default, tmp_path):
         ("gaps", "ok weak", "6 of 100 periods lack", "gaps_interpolated"),
         ("inconsistent", "weak", "inconsistent", "inconsistent_totals"),
         ("closed", "ok weak", "ward is empty in", "empty_periods"),
+        ("foreign", "weak", "never in hospital", "foreign_exits"),
+        ("no exits given", "ok weak", "how the stays ended is unknown", "exits_derived"),
+        ("backlog", "weak", "deaths fail the test of fit: on 2021-03-05", "poor_fit"),
         ("empty", "skipped", "empty throughout", "empty_ward"),
         ("short", "skipped", "too short", "too_short"),
         ("no exits", "skipped", "No death or recovery", "no_exits"),
@@ -152,6 +161,44 @@ def test_awkward_wards_keep_sensible_figures(awkward):
 
 
 @slow
+def test_foreign_exits_withhold_the_stay_and_derived_exits_restore_it(awkward):
+    plain, foreign = (RegionView(awkward, region) for region in ("plain", "foreign"))
+    for name in ("median_stay", "p_death", "p_recovery", "p_unresolved"):
+        assert np.isnan(foreign.estimates[name]).all()
+        assert foreign.series(name)["estimate"].isna().all()
+    assert "withheld" in finding(foreign) and awkward.plot("foreign").axes
+    assert foreign.table("hazards").empty and foreign.forecast("admissions").empty
+    verdict = awkward.regions.set_index("region").loc["plain"]
+    assert verdict["fit_p_value"] > 0.05
+
+    deriving = HospitalStay((84, 56), bootstrap=0, derive_exits=True)
+    fit = deriving.fit_series(awkward.counts["foreign"], FitOptions())
+    assert set(fit.reasons.split()) == {"exits_derived", *verdict["reasons"].split()}
+    assert fit.estimates["median_stay"].estimate == plain.estimates["median_stay"].estimate
+    assert np.isnan(fit.estimates["p_death"].estimate)
+    exits = WHOLE["deaths"] + WHOLE["recoveries"]
+    np.testing.assert_array_equal(fit.series["exits"].estimate, exits[1:DAYS])
+    forecast = RegionView(awkward, "no exits given").forecast("exits")
+    assert forecast[0.5].sum() == pytest.approx(exits[DAYS:].sum(), rel=0.15)
+
+
+@slow
+def test_the_command_needs_only_occupancy_and_admissions(cli):
+    table = {name: WHOLE[name][:DAYS] for name in ("occupancy", "admissions")}
+    pd.DataFrame({"date": pd.date_range("2021-01-04", periods=DAYS)} | table).to_csv(
+        "ward.csv", index=False
+    )
+    assert method_support(jaxepi.read("ward.csv"))["hazard"] is None
+    options = ("--bandwidth", "84,56", "--bootstrap", 0, "--horizon", AHEAD)
+    assert cli("hazard", "ward.csv", *options, "--out", "fit").status == 0
+    assert set(pd.read_csv("fit/forecast.csv")["target"]) == {"admissions", "occupancy", "exits"}
+    loaded = jaxepi.load("fit")
+    assert "median stay, in days" in (said := finding(RegionView(loaded, "all")))
+    assert "died" not in said
+    assert "Exits" in {panel.get_title("left") for panel in loaded.plot().axes}
+
+
+@slow
 def test_a_cohort_takes_one_call_a_stage_and_changes_no_answer(awkward):
     regions = [awkward.counts[name] for name in ("gaps", "empty", "closed", "plain")]
     options = FitOptions()
@@ -167,7 +214,7 @@ def test_a_cohort_takes_one_call_a_stage_and_changes_no_answer(awkward):
     np.testing.assert_equal(forecasts[-1], GIVEN.forecast(regions[-1], alone.state, AHEAD, 0))
 
 
-@slow
+@pytest.mark.long
 def test_weekly_stays_are_in_weeks():
     totals = simulate_patients(np.full(40, 400.0), 0.05, 0.2).totals()
     weekly = jaxepi.Counts.from_arrays({"all": totals}, "2021-01-04", Spacing("week"))
@@ -202,6 +249,7 @@ def test_settings_rebuild_the_model():
         ("--transmission nan", "transmission"),
         ("--scenarios 2", "need a horizon"),
         ("--lag-profile 1,2 --max-lag 3", "2 weights"),
+        ("--paper --derive-exits", "no derive_exits"),
         ("--paper --max-stay 30", "no max_stay"),
     ],
 )

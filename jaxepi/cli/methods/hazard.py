@@ -60,6 +60,10 @@ class Options:
         str | None, _option("Smoothing of the hospitalisation rate.", "BZ,BT")
     ] = None
     paper: PaperOption = False
+    derive_exits: Annotated[
+        bool,
+        typer.Option("--derive-exits", help="Fit from occupancy and admissions alone."),
+    ] = False
 
     def build(self) -> "AbstractModel":
         from jaxepi.hazard import HospitalStay
