@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from markupsafe import Markup, escape
+from markupsafe import escape
 
 from jaxepi.report.outlines import Outline
 from jaxepi.report.phrases import number, share, words
@@ -44,10 +45,21 @@ class Grid(NamedTuple):
     header: list[str]
     rows: Sequence[tuple[str, ...]]
 
-    def body(self) -> Markup:
-        """The rows as HTML. They are escaped in one piece, since thousands of regions have some."""
-        text = str(escape("\x1e".join(map("\x1f".join, self.rows))))
-        return Markup("<tr><td>" + text.replace("\x1f", "<td>").replace("\x1e", "<tr><td>"))
+    def __html__(self) -> str:
+        """Thousands of regions have tables, so the cells are escaped in one piece."""
+        before, after = _frame(self.title, self.note, tuple(self.header))
+        cells = str(escape("\x1e".join(map("\x1f".join, self.rows))))
+        return before + cells.replace("\x1f", "<td>").replace("\x1e", "<tr><td>") + after
+
+
+@lru_cache(256)
+def _frame(title: str, note: str, header: tuple[str, ...]) -> tuple[str, str]:
+    heads = "".join(f'<th scope="col">{escape(name)}</th>' for name in header)
+    return (
+        f'<div class="grid scroll" tabindex="0"><table><caption>{escape(title)}</caption>'
+        f"<thead><tr>{heads}</tr></thead><tbody><tr><td>",
+        "</tbody></table>" + (note and f'<p class="quiet">{escape(note)}</p>') + "</div>",
+    )
 
 
 def estimates_grid(view: RegionView, interval: str) -> Grid:

@@ -82,7 +82,7 @@ def _packs(report: Report, pictures: Pictures) -> Iterator[str]:
             answers(report.topics_of(region), pictures, repairs=repairs.get(region, ()))
             for region in report.regions[start : start + _REGIONS_OF_A_PACK]
         )
-        yield base64.b64encode(zlib.compress(text.encode(), 3)).decode()
+        yield base64.b64encode(zlib.compress(text.encode(), 4)).decode()
 
 
 def _full_figures(report: Report) -> Iterator[tuple[str, str]]:

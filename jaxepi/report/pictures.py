@@ -14,15 +14,19 @@ from jaxepi.report.sections import Section
 from jaxepi.report.topics import Statement, Topic
 from jaxepi.report.view import RegionView
 
-MOST_VALUES = 8_000_000
-"""The points of all regions' charts that a page of 20 MB has room for."""
+_MOST_BYTES, _LEAST_ROOM = 19e6, 3e6
+_ROW_BYTES, _ANSWER_BYTES, _VALUE_BYTES = 650, 550, 2
+"""What a region's row, one of its answers and a value in a chart add to the packed page."""
 
 
 class Pictures:
     """Draws charts. Neighbouring periods are averaged if the page would grow too large."""
 
     def __init__(self, sections: Sequence[Section]) -> None:
-        self.stride = max(math.ceil(sum(map(_values, sections)) / MOST_VALUES), 1)
+        answers = sum(len(section.outline.answers) for section in sections)
+        text = (_ROW_BYTES + _ANSWER_BYTES * answers) * len(sections[0].views) if sections else 0
+        room = max(_MOST_BYTES - text, _LEAST_ROOM)
+        self.stride = max(math.ceil(_VALUE_BYTES * sum(map(_values, sections)) / room), 1)
 
     def leading(self, topic: Topic) -> list[Markup]:
         """One region's curves, or for many, a curve and their estimates side by side."""

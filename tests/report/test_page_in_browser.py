@@ -69,12 +69,6 @@ def forty():
     return render_report(made_up_result(numbered(40)))
 
 
-@pytest.fixture(scope="module")
-def thousands():
-    result = made_up_result(numbered(3000), periods=365)
-    return result, render_report(result)
-
-
 def drawn_counts(page):
     """The bars of the first chart, read off the screen against the chart's own axis labels."""
     chart = page.locator("#answers .plot").first
@@ -114,15 +108,19 @@ def test_the_first_screen_holds_an_answer_and_a_chart(visit, regions):
         check_first_screens(page)
 
 
-def test_so_it_does_for_3000_regions_and_the_last_has_a_chart_in_under_20_mb(visit, thousands):
-    result, text = thousands
+def test_so_it_does_for_3000_regions_and_the_last_has_a_chart_in_under_20_mb(visit):
+    result = made_up_result(numbered(3000, ["ok", "weak", "ok"]), periods=365)
+    text = render_report(result)
     assert len(text.encode()) < 20e6
     page = visit(text)
     check_first_screens(page)
-    page.get_by_label("Search regions").fill("2999")
-    page.locator(NAMES).get_by_text("region 2999").click()
-    expect(page.locator(".subject span")).to_have_text("region 2999")
-    np.testing.assert_allclose(drawn_counts(page), result.counts["region 2999"].cases, atol=2)
+    page.get_by_label("Search regions").fill("2998")
+    page.locator(NAMES).get_by_text("region 2998").click()
+    expect(page.locator(".subject span")).to_have_text("region 2998")
+    expect(page.locator("#infected")).to_contain_text("the mean of 2 periods")
+    cases = result.counts["region 2998"].cases
+    means = [cases[day : day + 2].mean() for day in range(0, 365, 2)]
+    np.testing.assert_allclose(drawn_counts(page), means, atol=2)
 
 
 def test_the_table_searches_filters_and_sorts(visit, forty):
@@ -203,7 +201,8 @@ def test_a_bar_stands_over_its_own_date(visit):
 
 
 def test_averaged_curves_say_so(visit, monkeypatch):
-    monkeypatch.setattr(pictures, "MOST_VALUES", 80)
+    monkeypatch.setattr(pictures, "_MOST_BYTES", 0)
+    monkeypatch.setattr(pictures, "_LEAST_ROOM", 160)
     result = made_up_result({"a": "ok"}, horizon=0)
     page = visit(render_report(result))
     means = result.counts["a"].cases.reshape(-1, 3).mean(axis=1)
