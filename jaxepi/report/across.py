@@ -32,6 +32,8 @@ def across_regions(section: Section, answer: Answer) -> tuple[Reading, str]:
     status, other = ("ok", "weak") if section.is_supported else ("weak", "ok")
     reading, rest = _summary(section, answer, status), _summary(section, answer, other)
     more = rest.sentence if rest and math.isfinite(rest.value.estimate) else ""
+    if more and other == "weak":
+        more = f"Tentatively, {more[0].lower()}{more[1:]}"
     assert reading is not None
     if answer.total:
         total, has_weak = answer.total
@@ -46,6 +48,7 @@ def _summary(section: Section, answer: Answer, status: str) -> Reading | None:
     if not own:
         return None
     regions = counted(len(own), "region" if len(own) == len(section.views) else _KINDS[status])
+    regions = f"one{regions[1:]}" if len(own) == 1 else regions
     if not len(values := _values(own)):
         return Reading("Unknown", own[0].sentence)
     # One of the values themselves, so that a count stays whole and a date is a period's.
@@ -88,5 +91,6 @@ def _spread(values: np.ndarray, measure: Measure) -> str:
         return ""
     cut = len(values) // _MANY
     low, high = measure.format(values[cut]), measure.format(values[-1 - cut])
-    which = "nine regions in ten" if cut else "all of them"
-    return f" (as in {which})" if low == high else f" ({which} lie between {low} and {high})"
+    if low == high:
+        return " (as in nine regions in ten)" if cut else " (as in all of them)"
+    return f" ({'nine regions in ten' if cut else 'regions'} range from {low} to {high})"

@@ -11,7 +11,7 @@ from jaxepi.report.phrases import number
 
 _CODE = re.compile(r"`([^`]+)`|(?<![\w-])(--[a-z][a-z-]*)")
 _INTERVAL = re.compile(
-    r"\((95% interval|near-optimal|no interval|nine regions|all of them|as in )[^()]*\)[.,]?"
+    r"\((95% interval|near-optimal|no interval|nine regions|regions range|as in )[^()]*\)[.,]?"
 )
 
 

@@ -51,8 +51,8 @@ def test_an_overview_keeps_weak_estimates_apart():
     answer = text_of(render_report(result), "infected")
     assert "in only 3 of the 7 regions (3 weak, 1 skipped)" in answer
     typical = "regions, the typical share of cases reported is at most"
-    assert f"3 well-supported {typical} 30% (all of them lie between 20% and 40%)" in answer
-    assert f"3 weak {typical} 60% (all of them lie between 50% and 70%)" in answer
+    assert f"3 well-supported {typical} 30% (regions range from 20% to 40%)" in answer
+    assert f"3 weak {typical} 60% (regions range from 50% to 70%)" in answer
     assert answer.index("well-supported") < answer.index("3 weak regions")
     assert "The largest region that is ok: region 3" in answer
     assert answer.count("were reported") == 1
