@@ -4,9 +4,13 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 import jaxepi
 from benchmarks.harness import Record, main, shared
+from jaxepi.data.evidence.running_totals import check_running_totals
+from jaxepi.data.options import ReadOptions
+from jaxepi.data.rows import Rows
 
 FILES = {
     "raw/countries-aggregated.csv": {"cumulative": True},
@@ -82,6 +86,32 @@ def share(tally, kind):
     return f"{tally[kind]:,} of {tally.total():,} ({tally[kind] / tally.total():.1%})"
 
 
+def add_fortnights(record, streams):
+    """Every stretch of 14 periods. Most fall too often to be questioned, and are not read."""
+    series = [new for regions in streams for new in regions if len(new) >= 14]
+    pieces = np.concatenate([sliding_window_view(new, 14) for new in series])
+    pieces = pieces[pieces.sum(axis=1) >= LEAST_EVENTS]
+    steps = np.diff(pieces)
+    falls, changes = (steps < 0).sum(axis=1), (steps != 0).sum(axis=1)
+    suspects = pieces[falls <= np.maximum(0.3 * changes, 1)]
+    before = {"cases": 0, "total": np.sum((falls == 0) & (changes >= 5))}
+    for header, then in before.items():
+        asked = sum(is_questioned(piece, header) for piece in suspects)
+        record.add(
+            f"Any 14 periods of new counts, under `{header}`",
+            f"Questioned: {asked:,} of {len(pieces):,} (by the release's rule: {then:,})",
+        )
+
+
+def is_questioned(piece, header):
+    rows = Rows(["all"], None, *np.zeros((3, len(piece)), int), {"cases": piece}, {})
+    try:
+        check_running_totals(rows, rows, {"cases": [header]}, ReadOptions(), [])
+    except jaxepi.InputError:
+        return True
+    return False
+
+
 def run():
     record = Record(
         "Running totals or new counts",
@@ -107,6 +137,7 @@ def run():
                 f"{totals['warned']:,}, unnoticed: {totals['read']:,}. "
                 f"New counts questioned: {share(new, 'asked')}",
             )
+    add_fortnights(record, streams)
     return record
 
 

@@ -104,6 +104,20 @@ def test_a_long_rise_in_new_counts_is_not_questioned(start, growth):
         )
 
 
+@pytest.mark.parametrize(
+    ("header", "cases"),
+    [
+        ("cases", [110, 112, 117, 121, 118, 120, 127, 139, 150, 157, 171, 196, 238, 280]),
+        ("total", [3, 5, 9, 7, 14, 20, 22, 31, 45, 52, 70, 88, 120, 141]),
+        ("total", [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 2, 5, 9]),
+    ],
+)
+def test_a_short_rise_that_new_counts_could_make_is_read_with_a_warning(header, cases):
+    counts = read(pd.DataFrame({"day": range(14), header: cases}))
+    assert_array_equal(counts["all"].cases, cases)
+    assert "looks_cumulative" in [repair.kind for repair in counts.repairs]
+
+
 def test_a_total_that_restarts_each_year_keeps_both_years(read_text):
     weeks = [f"2021-W{week}" for week in range(49, 53)] + [f"2022-W0{week}" for week in (1, 2, 3)]
     rows = "".join(f"{w},{n}\n" for w, n in zip(weeks, [9, 20, 32, 41, 8, 15, 27], strict=True))

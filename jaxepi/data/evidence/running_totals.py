@@ -19,6 +19,7 @@ _REVISED = 0.02
 _EXTRA_NOISE = 0.1
 """The least spread of real counts about their trend, beyond Poisson's, as a share of them."""
 _LONG_RISE = 15
+_FEW_RISES = 5
 _SMALL_RISE = 5
 _STEPS_WEIGHED = 20_000
 
@@ -49,9 +50,13 @@ class _Steps:
         return self.rises + self.falls
 
     @property
+    def fallen(self) -> float:
+        return -self.sizes[self.sizes < 0].sum()
+
+    @property
     def share_undone(self) -> float:
         """How much of the rises the falls take back."""
-        return -self.sizes[self.sizes < 0].sum() / max(self.sizes[self.sizes > 0].sum(), 1e-300)
+        return self.fallen / max(self.sizes[self.sizes > 0].sum(), 1e-300)
 
 
 def check_running_totals(
@@ -127,7 +132,7 @@ def _are_new_counts(steps: _Steps, headers: list[str]) -> bool:
         return True
     if falls < 2 or not often or steps.share_undone < 0.1:
         return False
-    return falls >= 5 or -steps.sizes[steps.sizes < 0].sum() >= 10
+    return falls >= 5 or steps.fallen >= 10
 
 
 def _verdict(rows: Rows, stream: str, steps: _Steps, headers: list[str]) -> Verdict:
@@ -143,10 +148,13 @@ def _verdict(rows: Rows, stream: str, steps: _Steps, headers: list[str]) -> Verd
     steady = steps.falls <= 0.05 * steps.changes or steps.share_undone <= 0.05
     if any(map(says_running_total, headers)) and (steps.rises or steps.levels.any()):
         return "totals"
-    if called_total and steps.rises >= 3 and (steady or odds > 0):
-        return "totals"
+    # A fortnight of new counts may rise throughout by chance, so only a clean rise is questioned.
+    is_long = np.count_nonzero(steps.levels) >= _LONG_RISE
+    clean = steps.fallen <= 1 and steps.share_undone <= 0.03
     if odds >= (_OVERWHELMING if called_new else _CONVINCING):
-        return "totals"
+        return "totals" if is_long or clean or odds >= 2 * _CONVINCING else "perhaps"
+    if called_total and steps.rises >= 3 and (steady or odds > 0):
+        return "totals" if is_long or (clean and steps.rises >= _FEW_RISES) else "perhaps"
     long_rise = steps.rises >= (_LONG_RISE if steps.falls else 10)
     if steady and (long_rise or odds >= _CONVINCING / 2) and not called_new:
         return "perhaps"
