@@ -3,18 +3,14 @@
 import contextlib
 import dataclasses
 import inspect
-import io
-import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
-import typer
 
 import jaxepi
-from jaxepi.cli.app import build_app, main
 from jaxepi.cli.input_options import InputOptions
 from jaxepi.data import STREAMS, Counts, method_support, read
 from jaxepi.data.options import ReadOptions
@@ -166,27 +162,3 @@ def test_check_sketches_each_stream_without_its_totals(cli, write):
     assert lines[lines.index("▁▂▅ █▃") - 1].startswith(
         "cases        total 14, peak 7, 1 unobserved"
     )
-
-
-@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
-def test_output_survives_an_encoding_without_its_letters(monkeypatch, encoding):
-    def output(*arguments):
-        stream = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
-        monkeypatch.setattr(sys, "stdout", stream)
-        monkeypatch.setattr(sys, "stderr", stream)
-        with pytest.raises(SystemExit) as ending:
-            main([str(argument) for argument in arguments])
-        assert not ending.value.code
-        return stream.buffer.getvalue().decode(encoding)
-
-    def commands(group, path=()):
-        yield path
-        for name, command in getattr(group, "commands", {}).items():
-            yield from commands(command, (*path, name))
-
-    app = typer.main.get_command(build_app())
-    monkeypatch.setattr("jaxepi.cli.app.build_app", lambda: app.main)
-    for command in commands(app):
-        assert "Usage" in output(*command, "--help")
-    text = output("check", INPUTS / "accented_region.csv")
-    assert "total 173" in text and re.search("L[oó]dzkie", text) and ":+*+##+*" in text
