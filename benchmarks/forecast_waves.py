@@ -42,6 +42,10 @@ def run():
         f"benchmark. The 140 demo districts have {DEMO_ORIGINS} weekly origins, and were among the "
         "data that the method's constants were chosen on.",
     )
+    record.remarks.append(
+        "A Richards curve among the daily filter's candidates scored no better on the tuning half, "
+        "and is not used."
+    )
     add_first_wave(record)
     add_demo(record)
     return record

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from jaxepi.forecast.daily import daily_outlook
 from jaxepi.forecast.members import COEFFICIENTS, predictors
 from jaxepi.forecast.regression import learnt_changes
 from jaxepi.forecast.scale import change, counting_variance, counts_after
@@ -12,7 +13,7 @@ from jaxepi.forecast.signals import Signals
 from jaxepi.forecast.timeline import ByStep, Timeline, advanced, delayed, remembered
 from jaxepi.forecast.trend import OFFSET
 
-MEMBERS = tuple(COEFFICIENTS)
+MEMBERS = (*COEFFICIENTS, "daily")
 
 _FIRST_WEIGHTS = {
     "flat": 0.1,
@@ -21,7 +22,13 @@ _FIRST_WEIGHTS = {
     "season": 0.8,
     "repeat": 0.1,
     "learnt": 0.45,
+    "daily": 2.0,
 }
+_USUAL_DAILY_NOISE, _DAILY_NOISE_POWER = 0.05, 0.35
+"""The noisier the days, the more the daily curve weighs: one stray report moves a week's sum."""
+_DAILY_SPREAD_SHARE, _DISAGREEMENT = 0.55, 0.13
+_DAILY_SHARPENING = 0.7
+"""The weekly and the daily variance are blended, and their members' mean errs less than either."""
 _KEENNESS, _HALF_KEEN, _WEIGHT_MEMORY = 12.0, 15.0, 0.96
 _FIRST_ERROR, _ERROR_GROWTH = 0.13, 0.75
 """Before any error is known, the spread h steps ahead is `_FIRST_ERROR * h**_ERROR_GROWTH`."""
@@ -83,14 +90,23 @@ def _at_horizon(
     importance = _importance(signals) * scored
 
     inputs = predictors(timeline, signals, holidays, tamed, ahead)
-    changes = {name: inputs.weighted(COEFFICIENTS[name]) for name in MEMBERS}
+    changes = {name: inputs.weighted(COEFFICIENTS[name]) for name in COEFFICIENTS}
     changes["learnt"] = learnt_changes(inputs, tamed, importance, ahead, usual_error)
+    standing = dict.fromkeys(("season", "repeat"), inputs.seasoned)
+    if signals.daily is not None:
+        changes["daily"], daily_variance = daily_outlook(signals.daily, level, ahead)
+        standing["daily"] = (signals.daily.noise / _USUAL_DAILY_NOISE) ** _DAILY_NOISE_POWER
+    errors = {name: np.abs(np.nan_to_num(tamed) - one) for name, one in changes.items()}
+    weights = _weights(errors, importance, standing, ahead)
     members = np.stack(list(changes.values()))
-    weights = _weights(np.abs(np.nan_to_num(tamed) - members), importance, inputs.seasoned, ahead)
     centre = np.clip((weights * members).sum(axis=0), -3.5, 6) - skew
 
     lasting = usual_error**2 + signals.trend.variance * (level / (level + OFFSET)) ** 2
     passing = _NOISE_SHARE * signals.trend.noise
+    if signals.daily is not None:
+        daily_variance += _DISAGREEMENT * (changes["daily"] - changes["learnt"]) ** 2
+        scale = _DAILY_SHARPENING * (daily_variance / (lasting + passing)) ** _DAILY_SPREAD_SHARE
+        lasting, passing = scale * lasting, scale * passing
     counting = counting_variance(counts_after(centre + skew, level), level)
     sizes = np.abs(outcomes - centre) / np.sqrt(lasting + passing + counting)
     factor = _spread_factor(sizes, signals.say * scored, ahead)
@@ -108,19 +124,23 @@ def _importance(signals: Signals) -> ByStep:
 
 
 def _weights(
-    errors: Float[np.ndarray, "member region step"],
+    errors: dict[str, ByStep],
     importance: ByStep,
-    seasoned: ByStep,
+    standing: dict[str, ByStep],
     ahead: int,
 ) -> Float[np.ndarray, "member region step"]:
-    """Each member's first weight, falling as a power of its recent mean absolute error."""
-    losses = delayed(remembered((errors * importance).sum(axis=1), _WEIGHT_MEMORY), ahead, 0.0)
+    """Each member's first weight, falling as a power of its recent mean absolute error.
+
+    `standing` multiplies the weights of some members.
+    """
+    totals = np.array([(one * importance).sum(axis=0) for one in errors.values()])
+    losses = delayed(remembered(totals, _WEIGHT_MEMORY), ahead, 0.0)
     evidence = delayed(remembered(importance.sum(axis=0), _WEIGHT_MEMORY), ahead, 0.0)
     excess = np.log((losses + 1e-9) / (losses.min(axis=0) + 1e-9))
-    first = np.array([_FIRST_WEIGHTS[name] for name in MEMBERS])[:, None]
+    first = np.array([_FIRST_WEIGHTS[name] for name in errors])[:, None]
     merit = first * np.exp(-_KEENNESS * evidence / (evidence + _HALF_KEEN) * excess)
-    weights = np.repeat(merit[:, None], len(importance), axis=1)
-    weights[[MEMBERS.index("season"), MEMBERS.index("repeat")]] *= seasoned
+    everywhere = np.ones_like(importance)
+    weights = merit[:, None] * np.stack([standing.get(name, everywhere) for name in errors])
     return weights / weights.sum(axis=0)
 
 

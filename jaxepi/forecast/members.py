@@ -8,6 +8,8 @@
 | season | the trend, drawn towards the level and the holiday pattern of earlier years |
 | repeat | the change that earlier years made from this date |
 | learnt | whatever followed such signals in this file: a regression over all regions |
+
+Daily counts have one more, in `daily`.
 """
 
 from typing import NamedTuple

@@ -39,9 +39,10 @@ def _iso_dates(dates: str | Iterable[Any]) -> tuple[str, ...]:
 class Forecast(AbstractModel):
     """The next periods of a series with seasons, many waves or one.
 
-    Six unlike models are combined. Their weights and the spread come from rolling errors in the
-    file's own past, over all regions, which also give each region its track record. A fit always
-    forecasts: 14 periods for daily counts and otherwise 4, unless it is given a horizon.
+    Six unlike models are combined, and a seventh for daily counts. Their weights and the spread
+    come from rolling errors in the file's own past, over all regions, which also give each region
+    its track record. A fit always forecasts:
+    14 periods for daily counts and otherwise 4, unless it is given a horizon.
 
     Attributes:
         stream: the counts to forecast. By default the cases, or else the file's first stream.

@@ -48,9 +48,14 @@ class Projection(NamedTuple):
 
 
 class _Days(NamedTuple):
-    """What turns one region's weeks into days. See `reporting.Steps`."""
+    """What turns one region's weeks into days. See `reporting.Steps`.
+
+    Attributes:
+        pace: a week's sum at the daily curve's last level.
+    """
 
     latest: float
+    pace: float
     shares: Float[np.ndarray, "week 7"]
     scatter: float
     is_stock: bool
@@ -84,7 +89,8 @@ def project(
         centre, spread, wander = (values[row] for values in found[:3])
         outlook = Outlook(centre[-1], spread[-1], wander[-1], carried, level[last], ceiling)
         recent = _last_step(one, timeline.length, level[last] * steps.shares[row])
-        days = _Days(recent[-1], shares[row], steps.scatter[row], stream == STOCK)
+        pace = level[last] if signals.daily is None else 7 * np.exp(signals.daily.level[row, last])
+        days = _Days(recent[-1], pace, shares[row], steps.scatter[row], stream == STOCK)
         rng = np.random.default_rng([seed, zlib.crc32(series.region.encode())])
         quantiles, paths = _future(
             outlook, days if timeline.length > 1 else None, silent + horizon, rng
@@ -132,6 +138,6 @@ def _future(
         paths = distribution.join_weeks(paths[:weeks], days.latest)
     else:
         paths = distribution.split_weeks(
-            paths[:weeks], outlook.level, days.shares[:weeks], days.scatter, of_days
+            paths[:weeks], days.pace, days.shares[:weeks], days.scatter, of_days
         )
     return distribution.path_quantiles(paths[:periods]), paths[:periods]

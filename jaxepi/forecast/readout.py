@@ -109,7 +109,7 @@ def tables(series: Series, observed: Observed, projection: Projection) -> dict[s
     """The members' weights, and the track record with some of its forecasts."""
     record, length = projection.record, step_length(series.spacing)
     steps = np.arange(1, projection.weights.shape[1] + 1)
-    weights = dict(zip(MEMBERS, projection.weights, strict=True))
+    weights = dict(zip(MEMBERS, projection.weights, strict=False))  # Only days have the last.
     found: dict[str, Table] = {"members": {"horizon": steps * length} | weights}
     if not record.forecasts:
         return found

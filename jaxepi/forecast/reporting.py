@@ -30,6 +30,7 @@ class Steps(NamedTuple):
     Attributes:
         reported: the step's sum as reported, scaled up for a gap. Forecasts are judged against it.
         counts, exposure: what the trend is learnt from, without spikes.
+        daily_counts, daily_exposure: the same for each of the step's periods.
         tilt: the log ratio of the last three days to what the whole week implies for them.
         shares: each day's usual share of its week, at each region's last step.
         scatter: the squared relative error of a day's share, beyond counting noise.
@@ -39,6 +40,8 @@ class Steps(NamedTuple):
     reported: ByStep
     counts: ByStep
     exposure: ByStep
+    daily_counts: Float[np.ndarray, "region step period"]
+    daily_exposure: Float[np.ndarray, "region step period"]
     tilt: ByStep
     shares: Float[np.ndarray, "region period"]
     scatter: Float[np.ndarray, " region"]
@@ -109,9 +112,10 @@ def in_steps(timeline: Timeline) -> Steps:
             pattern = _learn(pattern, single, rate, before, np.where(odd, habit, 1.0))
             habit += _HABIT_GAIN * (odd - habit)
             shares = pattern.shares
-        rows.append((reported, total, exposure, tilt, shares, pattern.scatter, backlog.zeros))
+        by_step = (reported, total, exposure, tidy, exposures, tilt)
+        rows.append((*by_step, shares, pattern.scatter, backlog.zeros))
     columns = [np.stack(column, axis=1) for column in zip(*rows, strict=True)]
-    return Steps(*columns[:4], *(one[np.arange(regions), timeline.last] for one in columns[4:]))
+    return Steps(*columns[:6], *(one[np.arange(regions), timeline.last] for one in columns[6:]))
 
 
 def _exposures(

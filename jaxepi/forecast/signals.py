@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from jaxepi.forecast.daily import follow_days
 from jaxepi.forecast.reporting import Steps
 from jaxepi.forecast.scale import change
 from jaxepi.forecast.timeline import ByStep, Timeline, delayed, remembered
@@ -27,6 +28,7 @@ class Signals(NamedTuple):
         turn: the change of `growth` since the step before.
         height: how far the level is above the region's usual one, on the scale of changes.
         tilt: for daily counts, how much the week's last days add to the news of its sum.
+        daily: for daily counts, the curve that is followed day by day.
     """
 
     trend: Trend
@@ -38,6 +40,7 @@ class Signals(NamedTuple):
     turn: ByStep
     height: ByStep
     tilt: ByStep
+    daily: Trend | None
 
     def shared(self, values: ByStep) -> Float[np.ndarray, " step"]:
         return _mean(values, self.say)
@@ -64,7 +67,8 @@ def read_signals(timeline: Timeline, steps: Steps) -> Signals:
     height = known * np.clip(change(level, np.maximum(usual, 0)), -4, 4)
     tilt = np.clip(steps.tilt - delayed(steps.tilt, 1), -0.3, 0.3) / (1 + trend.noise / 0.05)
     turn = growth - delayed(growth, 1)
-    return Signals(trend, level, known, say, growth, shared_growth, turn, height, tilt)
+    daily = follow_days(timeline, steps)
+    return Signals(trend, level, known, say, growth, shared_growth, turn, height, tilt, daily)
 
 
 def _shared_growth(

@@ -274,3 +274,15 @@ def test_reports_twice_a_week_keep_their_rate_and_a_faultless_baseline_has_no_ra
     # The next report also holds the two days since the last one.
     waiting = jaxepi.fit(jaxepi.Forecast(), jaxepi.Counts([counts["all"].window(0, -1)]))
     assert quantiles(waiting, "all", "cumulative_cases").loc[1, 0.5] == pytest.approx(670, abs=6)
+
+
+def test_days_show_a_turn_that_the_weekly_sums_hide():
+    """Counts rise for seven weeks, and begin to fall in the middle of the eighth."""
+    means = 2000 * np.exp(-0.04 * np.abs(np.arange(63) - 51))
+    days = np.random.default_rng(0).poisson(means[:56]).astype(float)
+    by_day = jaxepi.fit(jaxepi.Forecast(), counts_of({"a": days}, Spacing()))
+    by_week = jaxepi.fit(jaxepi.Forecast(), counts_of({"a": days.reshape(8, 7).sum(axis=1)}))
+    truth = means[56:].sum()
+    from_days = quantiles(by_day, "a", "cases_7_days").loc[7, 0.5]
+    assert abs(from_days - truth) < 0.7 * (quantiles(by_week, "a").loc[1, 0.5] - truth)
+    assert "daily" in by_day.tables["members"] and "daily" not in by_week.tables["members"]
