@@ -48,8 +48,9 @@ lint: .venv/.installed-test
 docs: .venv/.installed-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
 
-pictures: .venv/.installed
+pictures: .venv/.installed-test demo
 	$(BIN)/python scripts/draw_tutorial.py
+	$(BIN)/python scripts/draw_report.py
 
 bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks
