@@ -1,5 +1,7 @@
 """The nowcast on cases that wait for their reports."""
 
+import itertools
+
 import numpy as np
 
 import jaxepi
@@ -10,36 +12,35 @@ NAME = "Nowcast"
 SIMULATION = """\
 Regions from `simulate_reports`, fitted separately, a quarter each of: its default wave of 100 \
 cases a day; 1,000 a day with a mean delay of 4 days; a steady 30 a day; and a rise to 300 a day. \
-They end on different weekdays. The true delay and share reported are those at the usual pace of \
-reporting, so the share is scored only in the last two, whose pace has no noise."""
+They end on every weekday. The true delay is that at the usual pace of reporting."""
 SCENARIOS = (
-    {"periods": 90},
-    {"periods": 88, "level": 1000, "mean_delay": 4},
-    {"periods": 87, "level": 30, "course": "steady", "pace_noise": 0},
-    {"periods": 85, "level": 300, "course": "rising", "pace_noise": 0},
+    {},
+    {"level": 1000, "mean_delay": 4},
+    {"level": 30, "course": "steady", "pace_noise": 0},
+    {"level": 300, "course": "rising", "pace_noise": 0},
 )
-FOLLOWED = 60
+PERIODS, FOLLOWED = range(85, 92), 60
 
 
-def usual_delay(scenario):
-    """Of the last day's cases, in a region so large that chance does not count."""
+def usual_delay(periods, scenario):
+    """The last week's median, in a region too large for chance."""
     exact = {"level": 1e9, "course": "steady", "pace_noise": 0}
-    table = simulate_reports(**scenario | exact | {"periods": scenario["periods"] + FOLLOWED})
-    rows = table[table["date"] == table["date"].unique()[scenario["periods"] - 1]]
-    shares = np.append(0, rows["cases"].cumsum() / rows["final_cases"])
-    ends = np.append(0, (rows["report_date"] - rows["date"]).dt.days + 0.5)
-    return {
-        "median_delay": np.interp(0.5, np.maximum.accumulate(shares), ends),
-        "share_reported": shares[1] if scenario.get("pace_noise") == 0 else np.nan,
-    }
+    table = simulate_reports(1, periods + FOLLOWED, **scenario | exact)
+    table["delay"] = (table["report_date"] - table["date"]).dt.days
+    table["share"] = table["cases"] / table["final_cases"]
+    shares = table.pivot(index="date", columns="delay", values="share").fillna(0).to_numpy()
+    week = np.append(0, shares[periods - 7 : periods, :FOLLOWED].mean(axis=0).cumsum())
+    ends = np.append(0, np.arange(FOLLOWED) + 0.5)
+    return {"median_delay": np.interp(0.5, np.maximum.accumulate(week), ends)}
 
 
 def studies(regions, seed):
-    for own_seed, scenario in enumerate(SCENARIOS, seed):
-        table = simulate_reports(-(-regions // len(SCENARIOS)), seed=own_seed, **scenario)
+    designs = list(itertools.product(PERIODS, SCENARIOS))
+    for own_seed, (periods, scenario) in enumerate(designs, seed):
+        table = simulate_reports(-(-regions // len(designs)), periods, seed=own_seed, **scenario)
         final = table.groupby(["region", "date"])["final_cases"].first().unstack()
         latest, before = final.iloc[:, -7:].sum(axis=1), final.iloc[:, -14:-7].sum(axis=1)
-        delay = usual_delay(scenario)
+        delay = usual_delay(periods, scenario)
         truth = {
             name: delay | {"latest_total": total, "latest_ratio": total / before[name]}
             for name, total in latest.items()

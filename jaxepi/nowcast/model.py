@@ -168,7 +168,7 @@ class Nowcast(AbstractModel):
             diagnostics={"past_checks": completion.checks, "past_coverage": completion.coverage}
             | check.diagnostics,
             estimates=summaries.latest_figures(draws, counts, week)
-            | summaries.delay_figures(completion),
+            | summaries.delay_figures(completion, series.spacing.is_daily),
             series=bands,
             tables=tables,
             nowcast={target: by_level[-shown:] for target, by_level in by_target.items()},

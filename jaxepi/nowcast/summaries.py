@@ -48,8 +48,11 @@ def latest_figures(draws: Draws, counts: np.ndarray, week: int) -> dict[str, Est
     return figures
 
 
-def delay_figures(completion: Completion) -> dict[str, Estimate]:
-    """The median takes a delay of d whole periods as spread evenly from d - 1/2 to d + 1/2."""
+def delay_figures(completion: Completion, is_daily: bool) -> dict[str, Estimate]:
+    """The median takes a delay of d whole periods as spread evenly from d - 1/2 to d + 1/2.
+
+    A last day's share has no limits: they miss how much the same day's reports vary by weekday.
+    """
     arrived = np.minimum(completion.by_delay, 1)
     errors = np.linalg.norm(completion.delay_loadings, axis=1)
     ends = np.append(0, np.arange(len(arrived)) + 0.5)
@@ -60,7 +63,9 @@ def delay_figures(completion: Completion) -> dict[str, Estimate]:
     shares = share_band(completion)
     return {
         "median_delay": Estimate(*map(float, medians)),
-        "share_reported": Estimate(*(float(np.asarray(x)[-1]) for x in shares[:3])),
+        "share_reported": Estimate(
+            *(float(np.asarray(x)[-1]) for x in shares[: 1 if is_daily else 3])
+        ),
         "longest_delay": Estimate(len(arrived) - 1.0),
     }
 
