@@ -139,7 +139,7 @@ def _check_rows(
         faults = faults_beside(usual, _normal_quantiles(counts, expected, spread), counts, expected)
         chances = _chances(faults, worst).T
         chances = 1 - (1 - chances) ** among if among > 1 else chances
-        for member, row in enumerate(rows):
+        for member, row in enumerate(rows.tolist()):
             seen_dates = dates[row][seen[row, : lengths[row]]]
             checks[row] = _judged(streams[row], faults, member, chances[member], seen_dates)
     return checks
@@ -184,7 +184,8 @@ def _judged(
     p_value = float(chances.min())
     if p_value > LEVEL:
         return FitCheck((), p_value)
-    found = [faults.finding(fault, member, dates) for fault in np.flatnonzero(chances <= LEVEL)]
+    significant = np.flatnonzero(chances <= LEVEL).tolist()
+    found = [faults.finding(fault, member, dates) for fault in significant]
     return FitCheck((findings.POOR_FIT(stream=stream, faults=found),), p_value)
 
 
