@@ -51,8 +51,7 @@ def _summary(section: Section, answer: Answer, status: str) -> Reading | None:
     regions = f"one{regions[1:]}" if len(own) == 1 else regions
     if not len(values := _values(own)):
         return Reading("Unknown", own[0].sentence)
-    # One of the values themselves, so that a count stays whole and a date is a period's.
-    median = float(values[(len(values) - 1) // 2])
+    median = float(np.median(values))
     written, text = answer.measure.format(median), f"in the {regions}, "
     figure, opening = (
         answer.brief.format(written),

@@ -1,7 +1,6 @@
 """The answer to "What comes next?", which any method with a forecast gives alike."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 
 from jaxepi.report.outlines import Answer, Measure, Trace, counts_panel
 from jaxepi.report.phrases import day_number, during, number, singular, with_interval
@@ -30,7 +29,7 @@ def forecast_answers(
         when = during(days.max(), spacing)
     answer = Answer(
         NEXT,
-        partial(read or read_forecast, stream=stream),
+        lambda view: (read or read_forecast)(view, stream),
         Measure("count_at_horizon", f"{name.capitalize()} {when}"),
         f"the typical forecast is {{}} {name} {when}",
         basis,

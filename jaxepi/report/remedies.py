@@ -83,6 +83,7 @@ _TABLE = {
         "Nothing sets the scale",
         "Add deaths or admissions with their severity, or a --survey.",
     ),
+    "no_sources": ("No case has a possible source", "Check --generation-time."),
     "no_track_record": ("The forecast has no track record", "Add earlier counts, or more regions."),
     "no_wave": ("The counts are level", "Rely on short forecasts, not on the peak or final size."),
     "not_converged": ("The fit did not settle", _SIMPLER),

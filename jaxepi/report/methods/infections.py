@@ -128,7 +128,9 @@ def _read_size(view: RegionView, measure: Measure) -> Reading:
     known = {name: one for name, one in view.estimates.items() if not math.isnan(one.estimate)}
     if "true_total" not in known:
         return Reading("Unknown", "The counts alone do not say how many were infected.")
-    claims = {name: known[name] for name in ("true_total", "ascertainment") if name in known}
+    claims: dict[str, Estimate] = {
+        name: known[name] for name in ("true_total", "ascertainment") if name in known
+    }
     value = view.estimates.get(measure.parameter, Estimate(np.nan))
     return replace(_size(known, ""), value=value, claims=claims)
 
