@@ -1,6 +1,7 @@
-"""`jaxepi.read` against `pandas.read_csv`, and how its cost grows with the rows."""
+"""`jaxepi.read` against `pandas.read_csv` and the release, and how its cost grows with the rows."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -10,9 +11,27 @@ import numpy as np
 import pandas as pd
 
 import jaxepi
-from benchmarks.harness import ROOT, Record, best_of, main, peak_megabytes
+from benchmarks.harness import (
+    RELEASE,
+    ROOT,
+    Record,
+    best_of,
+    main,
+    peak_megabytes,
+    shared,
+    unpack_release,
+)
 
 MILLION = 1_000_000
+EXAMPLES = ROOT / "examples" / "data"
+READER = """
+import json, sys, time, jaxepi
+for line in sys.stdin:
+    path, options = json.loads(line)
+    started = time.perf_counter()
+    jaxepi.read(path, **options)
+    print(time.perf_counter() - started, flush=True)
+"""
 
 
 def long_table(regions, days):
@@ -75,6 +94,46 @@ def compare(record, label, path, separator=",", **options):
     record.add(f"A million rows: {label}", value, "at most 3 times", ratio <= 3)
 
 
+def other_kinds(folder):
+    """Small, wide and binary files: a label, a path and the options for each."""
+    workbook, parquet, by_region = (Path(folder, f"e.{end}") for end in ("xlsx", "parquet", "csv"))
+    long_table(20, 300).to_excel(workbook, index=False)
+    (table := long_table(100, 1000)).to_parquet(parquet)
+    table.pivot(index="date", columns="region", values="cases").to_csv(by_region)
+    totals = {"cumulative": True}
+    return [
+        ("one short series", EXAMPLES / "sars_hong_kong_2003.csv", {}),
+        ("the demo's districts", EXAMPLES / "flu_districts_2008.csv", {}),
+        ("Spain's provinces", shared("data/tidy/spain_provinces.csv"), {}),
+        ("countries' running totals", shared("data/raw/countries-aggregated.csv"), totals),
+        ("a column for each date", shared("data/raw/covid19_mex_confirmados.csv"), totals),
+        ("a column for each region", by_region, {}),
+        ("xlsx, 6,000 rows", workbook, {}),
+        ("Parquet, 100,000 rows", parquet, {}),
+    ]
+
+
+def race_release(record, folder, files):
+    """Each version reads in a process of its own, when it is asked to."""
+
+    def start(source):
+        settings = os.environ | {"PYTHONPATH": str(source)}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        return subprocess.Popen([sys.executable, "-c", READER], env=settings, cwd=folder, **pipes)
+
+    def seconds(reader, path, options):
+        print(json.dumps([str(path), options]), file=reader.stdin, flush=True)
+        return float(reader.stdout.readline())
+
+    with start(unpack_release(folder)) as old, start(ROOT) as new:
+        for label, path, options in files:
+            rounds = range(7 if path.stat().st_size > 10 * MILLION else 25)
+            times = [[seconds(reader, path, options) for reader in (old, new)] for _ in rounds]
+            then, now = 1000 * np.min(times, axis=0)
+            value = f"{now:,.1f} ms, {now / then:.2f} times the release's {then:,.1f} ms"
+            record.add(f"Beside the release: {label}", value, "no slower", now <= then)
+
+
 def run():
     record = Record(
         "Reading",
@@ -82,7 +141,9 @@ def run():
         "simulated file: the best of five rounds, taken in turns. jaxepi splits the text on all "
         "cores, and pandas on one. The untidy file holds shuffled "
         "running totals with semicolons, day-first dates, a footnote, and a gap and a revision in "
-        "every thousand rows. Memory is the rise in a fresh process's peak.",
+        "every thousand rows. Memory is the rise in a fresh process's peak. The release is "
+        f"commit {RELEASE[:7]}, with the same libraries: the best of 25 rounds in turns, or of "
+        "seven for a million rows.",
     )
     with tempfile.TemporaryDirectory() as folder:
         small, large, many, untidy = (Path(folder, f"{name}.csv") for name in "abcd")
@@ -97,6 +158,12 @@ def run():
         compare(record, "1,000 regions, untidy", untidy, ";", cumulative=True)
         times = best_of({path: lambda path=path: jaxepi.read(path) for path in (small, large)})
         memory = {path: added_megabytes(path) for path in (small, large)}
+        millions = [
+            ("a million rows, 1,000 regions", large, {}),
+            ("a million rows, 10,000 regions", many, {}),
+            ("a million rows, untidy", untidy, {"cumulative": True}),
+        ]
+        race_release(record, folder, other_kinds(folder) + millions)
     for measure, cost, unit in (("Time", times, "s"), ("Memory", memory, "MB")):
         ratio = cost[large] / cost[small]
         value = f"{ratio:.1f} times ({cost[small]:.3g} to {cost[large]:.3g} {unit})"

@@ -141,7 +141,8 @@ def _absorb_falls(steps: Values, seen: Positions) -> tuple[Values, list[Fall]]:
             Fall(seen[index], size, before[index], None if partner is None else seen[partner])
         )
     scaled, total, start = np.maximum(steps, 0), 0.0, 0
-    negative = (steps < 0).nonzero()[0].tolist()
+    if not (negative := (steps < 0).nonzero()[0].tolist()):
+        return scaled, falls
     shrinks = []
     for index in negative:
         total += steps[start:index].sum()

@@ -73,6 +73,8 @@ def _delimiter(head: str, given: str | None) -> str:
         and all(kind_of(line.strip(' "')) in ("date", "blank") for line in lines)
     ):
         return "\t"  # One column of dates, which may hold spaces and commas.
+    if "," in header and not any(mark in head for mark in _DELIMITERS if mark != ","):
+        return ","
 
     def agreement(delimiter: str) -> int:
         rows = _first_rows(head, delimiter, ROWS_SEARCHED)[0] if delimiter in head else []
