@@ -53,13 +53,13 @@ def run():
         "SIRD waves of 160 days with Poisson noise. Each draws its own growth (0.15 to 0.3 a "
         "day), active period (4 to 10 days), fatality (5% to 25%), delay shapes (0.1 to 0.9) and "
         "mean delays (cases 2 to 15 days, recoveries 8 to 28, deaths 0.3 to 3; or each 0.3 to 20 "
-        "in any order). Every fit starts from the same three guesses. Pairs of figures are "
+        "in any order). Pairs of figures are "
         "recoveries minus deaths / cases minus deaths; the error is the mean absolute error over "
         "the waves with an estimate. The first two studies have 30 waves, the other noisy ones "
         "12, and each cell of the family experiments 6.",
     )
     paper = jaxepi.ReportingDelays.paper()
-    # The default's estimates, without paying for the second opinion that only its verdict uses.
+    # The default's estimates, without paying for the second opinion.
     likelihood = jaxepi.ReportingDelays(search="draws", draws=1)
     for seed, peak in ((1, 5000), (0, 200)):
         study = waves(30, peak, seed)

@@ -6,13 +6,12 @@ import jaxepi
 from benchmarks.harness import Record, main, shared
 
 REASONS = {
-    "Skipped for no deaths": "no deaths",
-    "Skipped for no recoveries": "no recoveries",
-    "Skipped as too short": "observed periods since",
-    "Recoveries stopped": "stopped being reported",
-    "The model fits badly": "fits badly",
-    "The estimators disagree": "disagree",
-    "Wide intervals": "The data allow",
+    "Skipped for no cases or deaths": "stream_empty",
+    "Cases or deaths fail the test of fit": "poor_fit",
+    "Wide intervals": "wide_interval",
+    "Weak recoveries": "weak_recoveries",
+    "Backlogs left out": "backlog_left_out",
+    "Fatality changed": "fatality_changed",
 }
 COMPARISONS = {
     "as published": jaxepi.ReportingDelays.paper(compare_origins=8),
@@ -45,8 +44,8 @@ def run():
     )
     tally = regions["status"].value_counts()
     record.add("Verdicts", ", ".join(f"{count} {status}" for status, count in tally.items()))
-    for label, words in REASONS.items():
-        record.add(label, f"{regions['message'].str.contains(words).sum()} countries")
+    for label, code in REASONS.items():
+        record.add(label, f"{regions['reasons'].str.contains(code).sum()} countries")
     record.add("Processor time per country, compiling included", f"{seconds / len(counts):.1f} s")
 
     spain = jaxepi.read(shared("data/tidy/spain_national.csv"))

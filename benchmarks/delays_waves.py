@@ -28,9 +28,12 @@ def _expected(epidemic, delays, family):
 
 def waves(
     number, peak, seed, *, means=SHORT_DEATHS, active=(4, 10), dispersion=0.0, weekend=1.0,
-    family="polya_aeppli", days_past_peak=None, noise=True,
+    family="polya_aeppli", days_past_peak=None, noise=True, drift=0.0,
 ):  # fmt: skip
-    """Random waves that start from under one case a day. `days_past_peak` cuts them short."""
+    """Random waves that start from under one case a day. `days_past_peak` cuts them short.
+
+    `drift` is the daily step of random walks in the logs of the recoveries and deaths reported.
+    """
     rng, regions, truth = np.random.default_rng(seed), {}, {}
     week = np.where(np.arange(7) < 5, 1.0, weekend)
     for index in range(number):
@@ -42,6 +45,9 @@ def waves(
             mean = peak * np.asarray(_expected(Epidemic(*rates, 0.05 / peak), delays, family))
         stop = PERIODS if days_past_peak is None else mean[0].argmax() + days_past_peak
         mean = np.maximum(mean, 0) * np.resize(week / week.mean(), PERIODS)
+        if drift:
+            walks = np.cumsum(rng.normal(0, drift, (2, PERIODS)), axis=1)
+            mean[1:] *= np.exp(walks - np.average(walks, 1, mean[1:], keepdims=True))
         if dispersion:
             mean = mean * rng.gamma(1 / dispersion, dispersion, mean.shape)
         reports = rng.poisson(mean) if noise else mean
@@ -49,6 +55,9 @@ def waves(
         truth[f"wave {index}"] = {
             "recoveries_minus_deaths": delays.mean[1] - delays.mean[2],
             "cases_minus_deaths": delays.mean[0] - delays.mean[2],
+            "deaths_after_cases": 1 / exit_rate + delays.mean[2] - delays.mean[0],
             "active_period": 1 / exit_rate,
+            "recovery_rate": rates[1],
+            "death_rate": rates[2],
         }
     return Waves(Counts.from_arrays(regions, start="2020-03-02"), truth)

@@ -6,8 +6,8 @@ from jaxepi.results import concern, remark
 NO_COUNTS = remark("no_counts", "Every count is zero or missing.")
 STREAM_EMPTY = remark(
     "stream_empty",
-    "There are no {stream} in the reports. Delays are found by comparing cases, recoveries and "
-    "deaths, so all three are needed.",
+    "There are no {stream} in the reports. Delays are found by comparing cases with deaths, and "
+    "the correlation estimator needs recoveries too.",
 )
 EMPTY_BEFORE_STOP = remark(
     "stream_empty", "There are no {stream} while recoveries are still reported."
@@ -46,14 +46,9 @@ IDENTIFICATION = remark(
 )
 
 # The likelihood estimator.
-RESIDUALS_RUN = concern(
-    "poor_fit",
-    "The model fits badly: {streams} stay above or below it for weeks, so rates or delays "
-    "changed. A shorter span with one wave may help.",
-)
 BATCHES = concern(
     "irregular_batches",
-    "The model fits badly: {streams} come in irregular batches. Weekly totals may help.",
+    "The {streams} come in batches too irregular to time. Counts by date of event would help.",
 )
 LONG_DELAY = concern(
     "implausible_delay",
@@ -61,13 +56,48 @@ LONG_DELAY = concern(
     "or incomplete reporting.",
 )
 RANGE = remark("wide_interval", "{name:words} from {lower:.1f} to {upper:.1f}")
-"""A phrase within the two findings about wide intervals."""
-WIDE = concern(
-    "wide_interval", "The data allow {ranges:list}. Outside evidence on active_period may help."
+"""A phrase within the findings about wide intervals."""
+WIDE = concern("wide_interval", "The data allow {ranges:list}.")
+WIDE_LAG = concern(
+    "wide_interval",
+    "The data allow {ranges:list}: deaths are too few, or fatality changes too fast, to time them "
+    "against the cases.",
 )
-DISAGREEMENT = concern("estimators_disagree", "The two estimators disagree on {differences:list}.")
+RESTS_ON_ACTIVE_PERIOD = remark(
+    "rests_on_active_period",
+    "The data show how long deaths follow cases, but hardly how much of that is the active period, "
+    "so they allow {ranges:list}. Outside evidence on active_period would narrow it.",
+)
+WEAK_RECOVERIES = remark(
+    "weak_recoveries",
+    "The delay of recoveries is weak, which leaves that of cases against deaths alone. {reasons}",
+)
+NO_RECOVERIES = concern("no_recoveries", "Too few recoveries were reported to fit them.")
+RECOVERIES_UNSETTLED = concern("not_converged", "The fit of the recoveries did not converge.")
+BACKLOG = remark(
+    "backlog_left_out",
+    "The {total:,.0f} {stream} of {dates:list} look like a backlog of unknown dates, and were left "
+    "out.",
+)
+BATCHES_JOINED = remark(
+    "batches_joined", "Reports after a silence were fitted as sums over it: {streams:list}."
+)
+WEEKLY_TOTALS = remark(
+    "weekly_totals",
+    "The {streams:list} failed the test of fit by day, and were fitted again as weekly totals.",
+)
+FATALITY_CHANGED = remark(
+    "fatality_changed",
+    "Deaths per reported case went from {shares[0]:.1%} on {dates[0]} to {shares[1]:.1%} on "
+    "{dates[1]}. An abrupt change can pass in part for a delay.",
+)
+DISAGREEMENT = remark(
+    "estimators_disagree",
+    "The correlation estimator, which is the noisier, disagrees on {differences:list}.",
+)
+QUOTED_ALONE = remark("both_estimates", "{name:words} {estimate:.1f}")
 QUOTED = remark("both_estimates", "{name:words} {estimate:.1f} ({lower:.1f} to {upper:.1f})")
-"""A phrase within `BOTH_ESTIMATES`."""
+"""Phrases within `BOTH_ESTIMATES`."""
 BOTH_ESTIMATES = concern(
     "both_estimates",
     "Likelihood: {likelihood[0]}, {likelihood[1]}. "

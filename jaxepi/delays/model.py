@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, Self, get_args
 
 import equinox as eqx
+import numpy as np
 
 from jaxepi.data import Counts, InputError, Series
 from jaxepi.delays import findings
@@ -13,6 +14,7 @@ from jaxepi.delays.likelihood import AbstractForwardModel
 from jaxepi.delays.origins import correlation_forecasts, forecast_errors, with_errors
 from jaxepi.delays.outcomes import by_correlation, by_likelihood, with_tables
 from jaxepi.delays.paper import CONVENTIONS
+from jaxepi.delays.screening import usable_part
 from jaxepi.delays.sird_fit import SirdFit
 from jaxepi.delays.timeline import whole_days
 from jaxepi.inference import AbstractModel, FitOptions
@@ -35,7 +37,7 @@ def _whole(value: Any) -> Any:
 class ReportingDelays(AbstractForwardModel):
     """How much later cases and recoveries are reported than deaths, and the series without delays.
 
-    Delays are in periods. The likelihood estimator runs the correlation estimator as a check, so
+    Delays are in periods. The likelihood estimator runs the correlation estimator beside it, so
     the fields from `search` on apply to both.
 
     Attributes:
@@ -109,6 +111,9 @@ class ReportingDelays(AbstractForwardModel):
     def whole_counts(self) -> bool:  # type: ignore[override]
         return self.estimator == "likelihood"
 
+    def fitted_part(self, series: Series) -> Series:
+        return usable_part(series, needs_recoveries=self.estimator == "correlation")
+
     def check(self, counts: Counts, options: FitOptions) -> None:
         if self.estimator == "likelihood":
             return super().check(counts, options)
@@ -170,9 +175,12 @@ class ReportingDelays(AbstractForwardModel):
         if likelihood:
             fits = self._likelihood_fits(regions, options)
             rows = [row for row, fit in enumerate(fits) if not fit.stopped]
-            seconds = correlate(settings, [parts[row] for row in rows], options.seed)
-            for row, second in zip(rows, seconds, strict=True):
-                fits[row] = by_likelihood(regions[row], parts[row], fits[row], second)
+            whole = [row for row in rows if np.isfinite(parts[row].counts["recoveries"]).any()]
+            found = correlate(settings, [parts[row] for row in whole], options.seed)
+            seconds = dict(zip(whole, found, strict=True))
+            for row in rows:
+                second = seconds.get(row, RegionSkipped(findings.NO_RECOVERIES()))
+                fits[row] = by_likelihood(parts[row], fits[row], second)
         else:
             fits = list(
                 map(by_correlation, regions, parts, correlate(settings, parts, options.seed))

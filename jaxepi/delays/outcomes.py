@@ -37,18 +37,10 @@ def by_correlation(series: Series, part: Series, found: Correlation | Exception)
     ).judged([*judge_reports(series), *verdicts.judge_correlation(part, found)])
 
 
-def by_likelihood(
-    series: Series, part: Series, fit: RegionFit, second: Correlation | Exception
-) -> RegionFit:
+def by_likelihood(part: Series, fit: RegionFit, second: Correlation | Exception) -> RegionFit:
     """The likelihood's `fit`, with the correlation estimator's `second` opinion."""
     delays = [[fit.estimates[f"{kind}[{name}]"].estimate for kind in _PARTS] for name in STREAMS]
-    opening = RegionFit().judged(judge_reports(series))
-    fit = replace(
-        fit,
-        concerns=opening.concerns + fit.concerns,
-        findings=opening.findings + fit.findings,
-        state=fit.state | {"delays": np.array(delays)},
-    )
+    fit = replace(fit, state=fit.state | {"delays": np.array(delays)})
     rival = {}
     if isinstance(second, Exception):
         fit = replace(fit, estimates=fit.estimates | {"objective": Estimate(np.nan)})
@@ -62,7 +54,7 @@ def by_likelihood(
             diagnostics=fit.diagnostics | second.scored,
             tables=fit.tables | {"ridge": second.ridge_table()},
         )
-    fit = fit.judged(verdicts.judge_likelihood(part, fit.estimates, fit.series, rival))
+    fit = fit.judged(verdicts.disagreement(part, fit.estimates, rival))
     quoted = [verdicts.both_estimates(fit.estimates, rival)] if fit.concerns and rival else []
     return fit.judged([*quoted, findings.IDENTIFICATION()])
 
@@ -91,12 +83,16 @@ def _cleaned_table(series: Series, bands: Mapping[str, Band]) -> Table:
     """The series without delays as counts that any model takes: whole, and never negative.
 
     A negative value comes off the following periods, and it is the running total that is rounded,
-    so totals survive. Shares of a population are not rounded.
+    so totals survive. Shares of a population are not rounded. A stream without a fit is blank.
     """
     columns = {}
     for name in STREAMS:
         events = np.pad(bands[name].estimate, (bands[name].start, 0))[: len(series)]
         totals = np.maximum.accumulate(np.maximum(np.cumsum(events), 0.0))
         shares = np.nanmax(series.cases) < 1
-        columns[name] = np.diff(totals if shares else totals.round().astype(np.int64), prepend=0)
+        columns[name] = np.diff(
+            totals if shares else np.nan_to_num(totals).round().astype(np.int64), prepend=0
+        )
+        if np.isnan(events).any():
+            columns[name] = np.full(len(events), np.nan)
     return {"date": series.dates[: len(columns["cases"])], **columns}

@@ -24,21 +24,26 @@ def stacked(series: Series) -> Float[np.ndarray, "stream period"]:
     return np.stack([series.counts[name] for name in STREAMS])
 
 
-def usable_part(series: Series) -> Series:
-    """`series` from its first report, with recoveries unobserved once their reporting stops."""
+def usable_part(series: Series, needs_recoveries: bool = True) -> Series:
+    """`series` from its first report, with recoveries unobserved once their reporting stops.
+
+    Without `needs_recoveries`, too few of them are left unobserved, and are no reason to skip.
+    """
     first = series.first_event(STREAMS)
     if first == len(series):
         raise RegionSkipped(findings.NO_COUNTS())
-    for name in STREAMS:
+    required = STREAMS if needs_recoveries else ("cases", "deaths")
+    for name in required:
         if not np.any(series.counts[name] > 0):
             raise RegionSkipped(findings.STREAM_EMPTY(stream=name))
-    stop = recoveries_stop(series)
-    if stop < len(series):
-        recoveries = np.where(np.arange(len(series)) < stop, series.counts["recoveries"], np.nan)
-        series = replace(series, counts={**series.counts, "recoveries": recoveries})
-    observed = int(np.isfinite(stacked(series)[:, first:]).sum(axis=1).min())
-    needed = 21 if period_days(series) == 1 else 12
-    if observed < needed and stop < len(series):
+    stop, needed = recoveries_stop(series), 21 if period_days(series) == 1 else 12
+    recoveries = np.where(np.arange(len(series)) < stop, series.counts["recoveries"], np.nan)
+    usable = np.any(recoveries > 0) and np.isfinite(recoveries[first:]).sum() >= needed
+    if not (usable or needs_recoveries):
+        recoveries[:] = np.nan
+    series = replace(series, counts={**series.counts, "recoveries": recoveries})
+    observed = min(int(np.isfinite(series.counts[name][first:]).sum()) for name in required)
+    if observed < needed and stop < len(series) and needs_recoveries:
         date = series.dates[stop]
         raise RegionSkipped(findings.STOPPED_TOO_SOON(date=date, periods=observed, needed=needed))
     if observed < needed:
@@ -56,18 +61,32 @@ def recoveries_stop(series: Series) -> int:
 
 
 def judge_reports(series: Series) -> Iterator[Finding]:
-    """What is wrong with the reports, whichever estimator reads them."""
+    """What is wrong with the reports, for an estimator that ends where the recoveries do."""
+    yield from judge_recoveries(series)
+    yield from judge_cases_and_deaths(series.window(0, recoveries_stop(series)))
+
+
+def judge_cases_and_deaths(series: Series) -> Iterator[Finding]:
+    yield from _few_events(series, ("cases", "deaths"))
+    cases = np.nan_to_num(series.cases[series.first_event(STREAMS) :])
+    opening = cases[: int(np.ceil(5 / period_days(series)))]
+    if np.median(opening) > max(0.2 * np.quantile(cases, 0.95), 10):
+        yield findings.MID_WAVE()
+
+
+def judge_recoveries(series: Series) -> Iterator[Finding]:
     stop = recoveries_stop(series)
     if stop < len(series):
         yield findings.RECOVERIES_STOPPED(date=series.dates[stop])
-    reports = np.nan_to_num(stacked(series)[:, series.first_event(STREAMS) : stop])
-    for name, total in zip(STREAMS, reports.sum(axis=1), strict=True):
-        if 1 <= total < _FEW_EVENTS:  # Totals below one are shares of a population.
-            yield findings.FEW_EVENTS(stream=name, total=total)
-    days = period_days(series)
-    old_cases = reports[0, : -int(np.ceil(60 / days))].sum()
+    yield from _few_events(series, ("recoveries",))
+    reports = np.nan_to_num(stacked(series)[:, :stop])
+    old_cases = reports[0, : -int(np.ceil(60 / period_days(series)))].sum()
     if reports[1:].sum() < 0.5 * old_cases:
         yield findings.OUTCOMES_MISSING()
-    opening = reports[0, : int(np.ceil(5 / days))]
-    if np.median(opening) > max(0.2 * np.quantile(reports[0], 0.95), 10):
-        yield findings.MID_WAVE()
+
+
+def _few_events(series: Series, streams: tuple[str, ...]) -> Iterator[Finding]:
+    for name in streams:
+        # Totals below one are shares of a population.
+        if 1 <= (total := np.nansum(series.counts[name])) < _FEW_EVENTS:
+            yield findings.FEW_EVENTS(stream=name, total=total)

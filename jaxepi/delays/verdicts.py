@@ -1,9 +1,8 @@
-"""When an estimate of the delays should not be taken at face value."""
+"""When the correlation estimator should not be taken at face value, and what its opinion adds."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
-from jaxtyping import Float
 
 from jaxepi.data import Series
 from jaxepi.delays import findings
@@ -11,44 +10,22 @@ from jaxepi.delays.correlation import NEAR_OPTIMAL, Correlation
 from jaxepi.delays.distributions import STREAMS
 from jaxepi.delays.ridge import DIFFERENCES
 from jaxepi.delays.screening import period_days, stacked
-from jaxepi.results import Band, Estimate, Finding
+from jaxepi.results import Estimate, Finding
 
-_WIDE_DAYS = 10.0
+WIDE_DAYS = 10.0
 _APART_DAYS = 2.0
-_LONG_DAYS = 60.0
 _POOR_OBJECTIVE = 0.9
-_RUN_VARIANCE = 2.0
-"""Weekly sums of residuals may vary this many times more than independent noise would."""
 
 Estimates = Mapping[str, Estimate]
 
 
-def judge_likelihood(
-    part: Series, estimates: Estimates, curves: Mapping[str, Band], rival: Estimates
-) -> Iterator[Finding]:
-    """Misfit, wide intervals, and disagreement with the `rival` of the correlation estimator."""
-    days, trending, erratic = period_days(part), [], []
-    for name, reports in zip(STREAMS, stacked(part), strict=True):
-        dispersion, batching = (estimates[f"{k}[{name}]"][0] for k in ("dispersion", "batching"))
-        expected = curves[f"fitted_{name}"].estimate[: len(part)]
-        variance = (1 + batching) * expected + dispersion * expected**2
-        if _residuals_run(reports, expected, variance, max(round(7 / days), 3)):
-            trending.append(name)
-        if dispersion + batching / max(expected.max(), 5) > 1:
-            erratic.append(name)
-    if trending:
-        yield findings.RESIDUALS_RUN(streams=" and ".join(trending))
-    if erratic:
-        yield findings.BATCHES(streams=" and ".join(erratic))
-    if long := [n for n in STREAMS if estimates[f"mean_delay[{n}]"][0] * days > _LONG_DAYS]:
-        yield findings.LONG_DELAY(streams=" and ".join(long), days=_LONG_DAYS)
-    if wide := _wide(estimates, days):
-        yield findings.WIDE(ranges=wide)
+def disagreement(part: Series, estimates: Estimates, rival: Estimates) -> Iterator[Finding]:
+    """A note, never a concern: the `rival` of the correlation estimator is the noisier."""
     apart = [
         name.replace("_", " ")
         for name, other in rival.items()
         if max(estimates[name].lower - other.upper, other.lower - estimates[name].upper)
-        > _APART_DAYS / days
+        > _APART_DAYS / period_days(part)
     ]
     if apart:
         yield findings.DISAGREEMENT(differences=apart)
@@ -64,7 +41,7 @@ def judge_correlation(part: Series, found: Correlation) -> Iterator[Finding]:
     best, limit = found.ridge.best[0], float(found.landscape.max_delay)
     if best < _POOR_OBJECTIVE:
         yield findings.POOR_OBJECTIVE(best=best)
-    if wide := _wide(found.differences(), period_days(part)):
+    if wide := wide_ranges(found.differences(), DIFFERENCES, WIDE_DAYS / period_days(part)):
         yield findings.RIDGE(ranges=wide)
     means = zip(STREAMS, found.delays[:, 0], strict=True)
     if edge := [name for name, mean in means if mean > 0.99 * limit]:
@@ -75,29 +52,20 @@ def judge_correlation(part: Series, found: Correlation) -> Iterator[Finding]:
     yield findings.NEAR_OPTIMAL_RANGE(within=NEAR_OPTIMAL)
 
 
-def _residuals_run(
-    reports: Float[np.ndarray, " period"], expected: np.ndarray, variance: np.ndarray, block: int
-) -> bool:
-    """The variance-ratio test: do moving sums of Pearson residuals exceed independent noise?"""
-    used = np.isfinite(reports) & (expected > 0.5)
-    count = int(used.sum())
-    if count < 3 * block:
-        return False
-    residuals = (reports - expected)[used] / np.sqrt(variance[used])
-    sums = np.convolve(residuals, np.ones(block), "valid")
-    ratio = np.mean(sums**2) / block / max(np.mean(residuals**2), 0.5)
-    error = np.sqrt(2 * (2 * block - 1) * (block - 1) / (3 * block * count))
-    return bool(ratio > max(_RUN_VARIANCE, 1 + 3.5 * error))
-
-
-def _wide(estimates: Estimates, days: float) -> Sequence[Finding]:
-    """The differences whose intervals say little."""
+def wide_ranges(estimates: Estimates, names: Iterable[str], periods: float) -> Sequence[Finding]:
+    """Those of `names` whose intervals are wider than this."""
     return [
         findings.RANGE(name=name, **estimates[name]._asdict())
-        for name in DIFFERENCES
-        if _WIDE_DAYS < (estimates[name].upper - estimates[name].lower) * days < np.inf
+        for name in names
+        if periods < estimates[name].upper - estimates[name].lower < np.inf
     ]
 
 
 def _quoted(estimates: Estimates) -> Sequence[Finding]:
-    return [findings.QUOTED(name=name, **estimates[name]._asdict()) for name in DIFFERENCES]
+    kinds = (
+        findings.QUOTED_ALONE if np.isnan(estimates[n].lower) else findings.QUOTED
+        for n in DIFFERENCES
+    )
+    return [
+        kind(name=n, **estimates[n]._asdict()) for kind, n in zip(kinds, DIFFERENCES, strict=True)
+    ]

@@ -46,7 +46,6 @@ _TABLE = {
     "delay_changing": ("Reporting has just changed", "Ask whether the change will last."),
     "divergences": ("The sampler diverged", _SAMPLE),
     "estimators_differ": ("R is not constant", "Read the estimates of a sliding --window."),
-    "estimators_disagree": ("Two estimators disagree", "Quote both, or fit a single wave."),
     "evidence_conflicts": (
         "The counts conflict with the outside evidence",
         "Check that both cover the same people and dates.",

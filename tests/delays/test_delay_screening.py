@@ -58,12 +58,14 @@ def test_regions_without_an_answer_are_skipped_with_the_reason(counts_of, noisy_
         "no recoveries": noisy_wave * [[1], [np.nan], [1]],
         "stopped being reported on 2020-03-12": stopped,
     }
+    if estimator == "likelihood":  # It fits cases and deaths without recoveries.
+        cases = dict(list(cases.items())[:3])
     regions = jaxepi.fit(ReportingDelays(estimator=estimator), counts_of(**cases)).regions
     for reason, status, message in regions[["region", "status", "message"]].to_numpy():
         assert status == "skipped"
         assert reason in message
     codes = ["no_counts", "too_short", "stream_empty", "stream_empty", "too_short"]
-    assert regions["reasons"].tolist() == codes
+    assert regions["reasons"].tolist() == codes[: len(cases)]
 
 
 def test_doubtful_series_are_flagged(counts_of, noisy_wave):

@@ -9,9 +9,11 @@ import pytest
 import jaxepi
 from jaxepi import ReportingDelays
 from jaxepi.delays.distributions import STREAMS
+from jaxepi.delays.verdicts import disagreement
 from jaxepi.inference import FitOptions
 from jaxepi.report.figures import delays as presentation
 from jaxepi.report.view import RegionView
+from jaxepi.results import Estimate, RegionFit
 from tests.counting import counting
 from tests.report.reading import finding
 
@@ -37,17 +39,110 @@ def fitted(counts_of, wave, noisy_wave):
         rough=np.where(DAYS % 11 == 5, np.nan, rng.poisson(rng.gamma(100, wave * week / 100))),
         changing=rng.poisson(wave * falling),
         early=noisy_wave[:, :50],
+        unfinished=noisy_wave[:, :50] // np.where(DAYS[:50] < 47, 1, [[1], [1], [10]]),
     )
     return jaxepi.fit(ReportingDelays(), counts)
 
 
-@pytest.mark.parametrize("region", ["plain", "rough"])
+@pytest.fixture(scope="module")
+def untidy(counts_of, wave, noisy_wave):
+    """The plain wave's delays, behind the faults of real files."""
+    rng, (cases, recoveries, deaths) = np.random.default_rng(2), noisy_wave
+    second, fridays = 0.6 * np.pad(wave, ((0, 0), (32, 0)))[:, :90], np.zeros(90)
+    fridays[4::7] = np.diff(recoveries.cumsum()[4::7], prepend=0)
+    counts = counts_of(
+        batches=[cases, fridays, deaths],
+        backlog=[cases, recoveries, deaths + 2000 * (DAYS == 62)],
+        falling=rng.poisson(wave + second * [[1], [1], [0.3]]),
+        twice=rng.poisson(wave + second),
+        spoilt=[cases, recoveries * (DAYS < 50), deaths],
+        none=[cases, 0 * recoveries, deaths],
+        later=[np.pad(cases, (4, 0))[:90], recoveries, deaths],
+    )
+    return jaxepi.fit(ReportingDelays(), counts)
+
+
+def codes(result, region):
+    return result.regions.set_index("region").loc[region, "reasons"].split()
+
+
+@pytest.mark.parametrize("region", ["plain", "rough", "changing"])
 def test_likelihood_recovers_the_differences(fitted, region):
     estimates = RegionView(fitted, region).estimates
     for name, truth in TRUTH.items():
         assert estimates[name].lower < truth < estimates[name].upper
         assert estimates[name].estimate == pytest.approx(truth, abs=2.5)
-    assert "fits badly" not in verdict(fitted, region)[1]
+    assert "test of fit" not in verdict(fitted, region)[1]
+
+
+@pytest.mark.parametrize(
+    ("region", "code"),
+    [
+        ("batches", "batches_joined"),
+        ("backlog", "backlog_left_out"),
+        pytest.param(
+            "falling",
+            "fatality_changed",
+            marks=pytest.mark.xfail(strict=True, reason="An abrupt fall passes in part for delay."),
+        ),
+        ("twice", "differences_only"),
+    ],
+)
+def test_the_faults_of_real_files_are_modelled_and_named(untidy, region, code):
+    estimates = RegionView(untidy, region).estimates
+    for name, truth in (TRUTH | {"deaths_after_cases": -2.0}).items():
+        assert estimates[name].lower < truth < estimates[name].upper
+    assert verdict(untidy, region)[0] == "ok"
+    assert code in codes(untidy, region)
+
+
+def test_a_backlog_is_dated_and_a_change_in_fatality_followed(untidy):
+    assert "deaths of 2020-05-03 look like a backlog" in verdict(untidy, "backlog")[1]
+    fatality = RegionView(untidy, "falling").series("fatality").set_index("date")
+    assert fatality.loc[["2020-04-03", "2020-05-20"], "estimate"].tolist() == pytest.approx(
+        [0.2, 0.06], rel=0.3
+    )
+    assert "fatality_changed" in codes(untidy, "falling")
+    assert fatality.loc["2020-05-20", "upper"] < fatality.loc["2020-04-03", "estimate"]
+
+
+@pytest.mark.parametrize("region", ["spoilt", "none"])
+def test_poor_recoveries_weaken_only_their_own_delay(fitted, untidy, region):
+    view, plain = RegionView(untidy, region), RegionView(fitted, "plain")
+    for name in ("cases_minus_deaths", "deaths_after_cases"):
+        assert view.estimates[name] == pytest.approx(plain.estimates[name], abs=0.01)
+    assert np.isnan(view.estimates["recoveries_minus_deaths"].lower)
+    assert view.table("delay_verdicts")["status"].tolist() == ["ok", "weak"]
+    assert plain.table("delay_verdicts")["status"].tolist() == ["ok", "ok"]
+    assert verdict(untidy, region)[0] == "ok"
+    assert "weak_recoveries" in codes(untidy, region)
+
+
+def test_absent_recoveries_are_not_made_up(untidy, tmp_path):
+    saved = jaxepi.load(untidy.save(tmp_path / "out"))
+    view = RegionView(saved, "none")
+    assert "Too few recoveries" in finding(view)
+    assert np.isnan(view.estimates["recoveries_minus_deaths"].estimate)
+    assert view.series("recoveries")["estimate"].isna().all()
+    assert view.table("cleaned")["recoveries"].isna().all()
+    assert view.table("delay_distributions")["recoveries"].isna().all()
+    saved.states = {"none": saved.states["none"]}
+    assert set(saved.forecast(7)["target"]) == {"cases", "deaths"}
+
+
+def test_a_delay_added_to_the_cases_is_found(fitted, untidy):
+    before, after = RegionView(fitted, "plain").estimates, RegionView(untidy, "later").estimates
+    for name, change in (("cases_minus_deaths", 4), ("deaths_after_cases", -4)):
+        assert after[name].estimate - before[name].estimate == pytest.approx(change, abs=1)
+
+
+def test_a_fit_that_the_release_saved_still_forecasts():
+    saved = jaxepi.load(Path(__file__).parents[1] / "results" / "format_1" / "six" / "delays")
+    saved.forecast(7)
+    view = RegionView(saved, "all")
+    for name in STREAMS:
+        quantiles, last = view.forecast(name).iloc[0], view.series(f"fitted_{name}").iloc[-1]
+        assert quantiles[0.025] <= last["estimate"] <= quantiles[0.975] + 1
 
 
 def test_weekday_effects_are_fitted(fitted, wave):
@@ -67,9 +162,11 @@ def test_leading_zeros_change_nothing(fitted):
 
 
 def test_a_bad_fit_is_weak_and_shows_both_estimators(fitted):
-    status, message = verdict(fitted, "changing")
+    status, message = verdict(fitted, "unfinished")
     assert status == "weak"
-    assert all(words in message for words in ("fits badly: deaths", "Likelihood:", "Correlation:"))
+    assert all(
+        words in message for words in ("deaths fail the test", "Likelihood:", "Correlation:")
+    )
 
 
 def test_disagreement_is_reported_exactly_when_the_intervals_are_apart(fitted):
@@ -80,6 +177,13 @@ def test_disagreement_is_reported_exactly_when_the_intervals_are_apart(fitted):
         assert ("disagree" in verdict(fitted, region)[1]) == apart
 
 
+def test_the_correlation_estimator_has_no_veto(counts_of, noisy_wave):
+    estimates = {"cases_minus_deaths": Estimate(6.0, 4.0, 8.0)}
+    rival = {"cases_minus_deaths": Estimate(20.0, 18.0, 22.0)}
+    fit = RegionFit().judged(disagreement(counts_of(all=noisy_wave)["all"], estimates, rival))
+    assert (fit.status, fit.reasons) == ("ok", "estimators_disagree")
+
+
 def test_outside_evidence_narrows_the_case_delay(fitted):
     evidence = jaxepi.Evidence("active_period", 4.0, 3.9, 4.1)
     result = jaxepi.fit(ReportingDelays(), fitted.counts.select("plain"), evidence=evidence)
@@ -87,7 +191,8 @@ def test_outside_evidence_narrows_the_case_delay(fitted):
         RegionView(r, "plain").estimates["cases_minus_deaths"] for r in (fitted, result)
     )
     assert helped.lower < 6 < helped.upper
-    assert helped.upper - helped.lower < 0.4 * (alone.upper - alone.lower)
+    assert helped.std_error < 0.4 * alone.std_error
+    assert alone.lower < helped.lower and helped.upper < alone.upper
 
 
 def test_cleaned_series_are_counts_that_read_back(fitted, noisy_wave, tmp_path):
@@ -119,12 +224,26 @@ def test_the_likelihood_gives_one_answer_alone_and_in_a_cohort(fitted):
     np.testing.assert_equal(RegionView(alone, "rough").estimates, together)
 
 
+@pytest.mark.long
 def test_nuts_agrees_with_the_optimum(fitted):
     options = {"method": "nuts", "chains": 1, "warmup": 30, "samples": 20}
     result = jaxepi.fit(ReportingDelays(), fitted.counts.select("plain"), **options)
     draws = result.posterior["plain"]["recoveries_minus_deaths"]
     assert draws.std() > 0.02
     assert draws.mean() == pytest.approx(15, abs=1)
+
+
+@pytest.mark.long
+def test_a_subclass_with_its_own_penalty_gets_one_joint_search(fitted):
+    class KnownPeriod(ReportingDelays):
+        def log_penalty(self, values, data):
+            return super().log_penalty(values, data) - 50 * (values["active_period"] - 5) ** 2
+
+    result = jaxepi.fit(KnownPeriod(), fitted.counts.select("plain"))
+    estimates = RegionView(result, "plain").estimates
+    assert estimates["active_period"].estimate == pytest.approx(5, abs=0.2)
+    assert estimates["recoveries_minus_deaths"].estimate == pytest.approx(15, abs=1)
+    assert result.regions["fit_p_value"][0] > 0.05
 
 
 def test_finding_and_figure(fitted):
