@@ -79,7 +79,7 @@ def test_every_method_names_the_region_that_it_cannot_fit(output, method):
 
 def test_a_fit_and_the_commands_that_follow_it(output):
     write("in.csv", 20, cases=np.random.default_rng(0).poisson(40, 20))
-    assert SHOWN.search(output("analyse in.csv --methods forecast --out all"))
+    assert "report.html" in output("analyse in.csv --methods forecast --out all")
     assert SHOWN.search(output("forecast in.csv --out out"))
     output("report out")
     output("backtest forecast in.csv --origins 2")
