@@ -8,7 +8,7 @@ import numpy as np
 
 import jaxepi
 from benchmarks.harness import Record, main, shared
-from jaxepi.nmixture import NMixture, Params, log_likelihood
+from jaxepi.nmixture import NMixture, Params, log_likelihood, moments
 from jaxepi.nmixture.regions import simulate_counts
 from jaxepi.nmixture.reported import reported_cases
 from jaxepi.numerics.padding import pad
@@ -43,14 +43,24 @@ def cpu_seconds(hidden, window):
     return (time.process_time() - started) / 5
 
 
+def moment_error(hidden, bound):
+    """Over 20 simulated series, at their truth."""
+    truth = steady(hidden)._replace(importation=0.1 * hidden, spread=0.43)
+    exact = jax.jit(lambda rows: log_likelihood(truth, *rows, max_count=bound))
+    cheap = jax.jit(lambda reported: moments.log_likelihood(truth, None, reported, "cohort"))
+    series = simulate_counts(truth, 16, 20, 0).values()
+    each = ([one.counts[stream] for stream in NMixture.streams] for one in series)
+    return max(abs(exact(rows) - cheap(reported_cases(*rows))) for rows in each)
+
+
 def run():
     jax.config.update("jax_enable_x64", True)
     record = Record(
         "N-mixture: big counts",
         f"A window of 512 is compared with the dense sum to {DENSE_BOUND:,}, on the first "
         f"{PERIODS} weeks of each British Columbian and Canadian series that the dense bound "
-        "holds, at rates that fit them badly. The other rows are for 16 simulated weeks with the "
-        "automatic window. Times are CPU seconds.",
+        "holds, at rates that fit them badly. The other rows are for 16 simulated weeks. The "
+        "whole fit is the default one, by the moment filter. Times are CPU seconds.",
     )
     gaps, values = [], []
     for rows, active in real_series():
@@ -63,6 +73,12 @@ def run():
         "under 1e-6",
         np.max(gaps) < 1e-6,
     )
+
+    for hidden, bound in ((50, 255), (500, 1023)):
+        record.add(
+            f"Largest error of the moment filter's log-likelihood, at {hidden} hidden",
+            f"{moment_error(hidden, bound):.3f}",
+        )
 
     small, large = cpu_seconds(5_000, 1024), cpu_seconds(50_000, 2048)
     record.add("Value and gradient at 5,000 and 50,000 hidden", f"{small:.3f} and {large:.3f} s")

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, Scalar
+from jaxtyping import Array, Bool, Float, Int, Scalar
 
 from jaxepi.inference import verdicts
 from jaxepi.inference.curvature import basis_at
 from jaxepi.inference.evidence import Evidence
 from jaxepi.inference.modes import Search, cuts_off
+from jaxepi.inference.optimiser import Optima
 from jaxepi.inference.options import FitOptions
 from jaxepi.inference.problem import Lane, Problem
 from jaxepi.inference.problems import Problems, quantities_at
@@ -50,13 +52,39 @@ def _chain(
     return chain._replace(points=mode + chain.points @ basis.T)
 
 
+class Origins(NamedTuple):
+    """Where each chain starts, and the coordinates in which each posterior is nearly round."""
+
+    modes: Float[np.ndarray, "region chain coordinate"]
+    basis: Float[np.ndarray, "region coordinate coordinate"]
+
+
+class Chains(NamedTuple):
+    """`binding` says whether the bound on hidden counts cuts off over 1% of the posterior."""
+
+    problems: Problems
+    points: Sample
+    divergences: Int[np.ndarray, " region"]
+    binding: Bool[np.ndarray, " region"]
+
+
 def sample(found: Search, evidence: Sequence[Iterable[Evidence]], options: FitOptions) -> Solution:
-    """Sample each posterior, at a larger bound while the bound cuts off over 1% of it."""
-    problems, best, chain = found.problems, found.best, np.arange(options.chains)
-    basis, regions = basis_at(problems, best.point), np.arange(len(problems))
-    # Chains start from every competitive mode, so that R-hat notices if they stay apart.
+    """The posterior of each region, with its verdict."""
+    chains = run_chains(found.problems, origins_of(found, options.chains), options)
+    return conclude(chains, found.optima, evidence)
+
+
+def origins_of(found: Search, chains: int) -> Origins:
+    """Chains start from every competitive mode, so that R-hat notices if they stay apart."""
+    best, regions = found.best, np.arange(len(found.problems))
     competitive = np.count_nonzero(found.optima.loss < best.loss[:, None] + _RIVAL_GAP, axis=1)
-    modes = found.optima.point[regions[:, None], -chain % competitive[:, None]]
+    modes = found.optima.point[regions[:, None], -np.arange(chains) % competitive[:, None]]
+    return Origins(modes, basis_at(found.problems, best.point))
+
+
+def run_chains(problems: Problems, origins: Origins, options: FitOptions) -> Chains:
+    """Sample each posterior, at a larger bound while the bound cuts off over 1% of it."""
+    (modes, basis), chain, regions = origins, np.arange(options.chains), np.arange(len(problems))
     seeds = np.column_stack([np.full(options.chains, options.seed), chain])
     points = np.empty((*modes.shape[:2], options.samples, modes.shape[2]))
     divergences, binding, rows = np.zeros(len(regions), int), np.zeros(len(regions), bool), regions
@@ -69,8 +97,13 @@ def sample(found: Search, evidence: Sequence[Iterable[Evidence]], options: FitOp
         binding[rows] = cuts_off(problems[rows], thinned(points[rows], _BOUND_CHECKS))
         rows = rows[binding[rows] & problems[rows].may_widen]
         problems = problems.widened(np.isin(regions, rows))
+    return Chains(problems, points, divergences, binding)
+
+
+def conclude(chains: Chains, optima: Optima, evidence: Sequence[Iterable[Evidence]]) -> Solution:
+    problems, points, divergences, binding = chains
     solution = replace(
-        with_mixing(summarise_draws(problems, points), points, divergences), optima=found.optima
+        with_mixing(summarise_draws(problems, points), points, divergences), optima=optima
     )
     solution = verdicts.judge_mixing(verdicts.judge_bound(solution, binding))
     return verdicts.judge_headline(solution, evidence)

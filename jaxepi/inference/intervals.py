@@ -51,7 +51,8 @@ def follow_profiles(found: Search, curvature: Curvature, cutoff: ByLane) -> dict
         return {}
     # On a log or logit scale, a large standard error means that the limit is within reach.
     near_limit = curvature.on_boundary | (curvature.std_errors > 1)
-    wanted = np.array([near_limit[:, names.index(n)] | (n in problems.headlines) for n in chosen])
+    always = (*problems.headlines, *problems.model.always_profiled)
+    wanted = np.array([near_limit[:, names.index(n)] | (n in always) for n in chosen])
     which, region, side = np.nonzero(np.stack([wanted, wanted], axis=-1))
     quantity = np.array([problems.profiled.index(name) for name in chosen])[which]
     own = rows_of(found, region)

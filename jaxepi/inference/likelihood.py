@@ -128,6 +128,11 @@ class AbstractLikelihood(Bounded, Poolable, Reported):
         return False
 
     @property
+    def always_profiled(self) -> tuple[str, ...]:
+        """Those of `also_profiled` that get a profile interval away from their limits too."""
+        return ()
+
+    @property
     def profiled(self) -> tuple[str, ...]:
         names = (*self.headlines, *self.also_profiled, *self.evidence_targets.values())
         return tuple(dict.fromkeys(names))

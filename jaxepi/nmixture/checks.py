@@ -1,15 +1,20 @@
 """Predictive checks: does the fitted model produce series like the reported one?"""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from jaxepi.inference import Values
+from jaxepi.inference.fit_check import FitCheck, check_fit
+from jaxepi.inference.likelihood_model import Region
 from jaxepi.inference.solution import Solution
-from jaxepi.nmixture import findings, regression
-from jaxepi.nmixture.params import family
+from jaxepi.nmixture import findings, moment_draws
+from jaxepi.nmixture.noise import noise_in
+from jaxepi.nmixture.params import Params, family
 from jaxepi.nmixture.preparation import STREAMS, Data
-from jaxepi.nmixture.simulation import at_start, by_path, many_paths
+from jaxepi.nmixture.reported import ReportedCases
+from jaxepi.nmixture.simulation import Simulation, at_start, by_path, many_paths
 from jaxepi.numerics.trees import unstack
 from jaxepi.results import Finding
 from jaxepi.results.records import as_table
@@ -22,30 +27,71 @@ _TOO_ROUGH = 4.0
 Rows = list[dict[str, Any]]
 
 
-def with_checks(solution: Solution, seed: int) -> Solution:
-    """Compare each stream with whole series that are simulated from the parameter draws."""
-    likelihood = solution.problems.model.likelihood
-    pairs = zip(solution.problems.data, unstack(solution.drawn_values), strict=True)
-    checks, means = zip(*(_compare(*pair, likelihood, seed) for pair in pairs), strict=True)
+def with_checks(
+    regions: Sequence[Region], solution: Solution, rates: Sequence[Params], seed: int
+) -> Solution:
+    """The test of fit, and each stream beside whole series that are simulated from the draws.
+
+    `rates` are each region's by draw, along their smoothed paths where they drift.
+    """
+    likelihood, tests, compared = solution.problems.model.likelihood, [], []
+    values = (unstack(solution.values), unstack(solution.drawn_values))
+    for region, own, estimate, drawn in zip(regions, rates, *values, strict=True):
+        paths = _simulate(region.data, own, drawn, likelihood, seed)
+        compared.append(_compare(region.data.reported, paths))
+        if not likelihood.startswith("published"):
+            tests.append(_test_fit(region, estimate, paths, likelihood, seed))
+    if tests:
+        p_values = np.array([test.p_value for test in tests])
+        solution = solution.adding(
+            (test.findings for test in tests), first=True, diagnostics={"fit_p_value": p_values}
+        )
+    checks, means = zip(*compared, strict=True)
     tables = {
         name: [as_table(rows) or None for rows in by_region]
         for name, by_region in (("checks", checks), ("simulated_means", means))
     }
-    judged = family(likelihood) == "cohort"
+    judged = family(likelihood) == "cohort" and solution.problems.is_bounded
     return solution.adding(map(_judge_roughness, checks) if judged else None, tables=tables)
 
 
-def _compare(data: Data, drawn: Values, likelihood: str, seed: int) -> tuple[Rows, Rows]:
+def _simulate(data: Data, rates: Params, drawn: Values, likelihood: str, seed: int) -> Simulation:
+    repeats = -(-_REPLICATES // len(drawn["detection"]))
+    rates = by_path(rates, slice(int(data.reported.periods)), repeats)
+    start = at_start(rates, data.reported.carried[0], likelihood, np)
+    noise = moment_draws.at_draws(noise_in(drawn), repeats) if data.is_noisy else None
+    return many_paths(np.random.default_rng(seed), *start, likelihood, noise)
+
+
+def _test_fit(
+    region: Region, estimate: Values, paths: Simulation, likelihood: str, seed: int
+) -> FitCheck:
+    """Period by period given the earlier reports, which is the sharper test where it can be had."""
+    reported, periods = region.data.reported, int(region.data.reported.periods)
+    if family(likelihood) == "cohort":
+        as_draw = {name: np.asarray(value)[None] for name, value in estimate.items()}
+        one = moment_draws.run_filter(as_draw, region.data, likelihood)
+        replicates = moment_draws.next_period_replicates(np.random.default_rng(seed), one)
+    else:
+        replicates = {stream: getattr(paths, stream).T for stream in STREAMS}
+    observed = {
+        stream: np.where(_seen(reported, stream), getattr(reported, stream), np.nan)
+        for stream in STREAMS
+    }
+    return check_fit(region.part.dates[:periods], observed, replicates)
+
+
+def _seen(reported: ReportedCases, stream: str) -> Any:
+    return reported.cases_seen if stream == "cases" else reported.removals_seen
+
+
+def _compare(reported: ReportedCases, paths: Simulation) -> tuple[Rows, Rows]:
     """One region's statistics, and the histograms of its simulated means."""
-    reported, periods = data.reported, int(data.reported.periods)
-    rates = regression.rates(drawn, data.terms, np)
-    rates = by_path(rates, slice(periods), -(-_REPLICATES // len(drawn["detection"])))
-    start = at_start(rates, reported.carried[0], likelihood, np)
-    paths = many_paths(np.random.default_rng(seed), *start, likelihood)
+    periods = int(reported.periods)
     checks: Rows = []
     bins: Rows = []
     for stream in STREAMS:
-        seen = (reported.cases_seen if stream == "cases" else reported.removals_seen)[:periods]
+        seen = _seen(reported, stream)[:periods]
         both = np.column_stack([getattr(reported, stream)[:periods], getattr(paths, stream)])[seen]
         if len(both) < 3:
             continue

@@ -34,8 +34,14 @@ SMALL_POPULATION = remark(
 TOO_ROUGH = concern(
     "overdispersed",
     "The cases swing from period to period with {ratio:.0f} times the variance that the model "
-    "allows, so its intervals are too narrow and detection may be biased. Covariates for spread "
-    "or detection, or longer periods, would help.",
+    "allows, so its intervals are too narrow and detection may be biased. --noise extra, "
+    "covariates or longer periods would help.",
+)
+DETECTION_CONFOUNDED = concern(
+    "detection_confounded",
+    "Drift and noise in the cases can mimic any level of detection, so the counts do not measure "
+    "it, and the share reported may be many times lower than this fit gives.",
+    advised=True,
 )
 NO_RECOVERIES = concern(
     "no_recoveries",
@@ -43,6 +49,15 @@ NO_RECOVERIES = concern(
     "that are really counted.",
 )
 
+EXTRA_NOISE = remark(
+    "extra_noise",
+    "The {streams:list} vary more than by chance, so the fit lets their rates drift and gives them "
+    "extra noise. A drifting rate is given as its average, without an interval.",
+)
+BY_MOMENTS = remark(
+    "approximate_likelihood",
+    "The likelihood is approximate: hidden counts are carried by their mean and variance.",
+)
 EARLIER_CASES = remark("earlier_cases", "{count:,} earlier cases are active in the first period.")
 FIRST_REMOVALS = remark(
     "first_removals",

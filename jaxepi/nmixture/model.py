@@ -8,8 +8,7 @@ from typing import Any, ClassVar, Self
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-import numpyro.distributions as dist
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Array, ArrayLike, Float, Scalar
 
 from jaxepi.data import Counts, InputError, Series
 from jaxepi.inference import (
@@ -21,6 +20,7 @@ from jaxepi.inference import (
     Values,
     verdicts,
 )
+from jaxepi.inference.cohorts import in_screened_cohorts
 from jaxepi.inference.likelihood_model import Region
 from jaxepi.inference.model import Forecast, State
 from jaxepi.inference.modes import Search
@@ -29,21 +29,27 @@ from jaxepi.inference.problems import pose_cohort
 from jaxepi.inference.solution import Solution
 from jaxepi.nmixture import (
     checks,
+    choosing,
+    declarations,
     findings,
     forecasting,
+    moment_report,
+    moments,
     notes,
     paper,
     preparation,
     reconstruction,
     regression,
     ridge,
+    weighting,
 )
 from jaxepi.nmixture.likelihoods import marginal_log_likelihood
+from jaxepi.nmixture.noise import NOISE_CHOICES, NoiseChoice, noise_in
 from jaxepi.nmixture.params import LIKELIHOODS, SHARES, Likelihood, Params, family, hidden_survival
 from jaxepi.nmixture.preparation import Data, InitialActive
 from jaxepi.numerics.filtering.ladder import WIDEST_WINDOW
 from jaxepi.numerics.trees import unstack
-from jaxepi.results import RegionSkipped
+from jaxepi.results import RegionFit, RegionSkipped
 
 
 def _as_initial_active(value: Any) -> InitialActive:
@@ -74,6 +80,9 @@ class NMixture(AbstractLikelihoodModel):
         initial_active: the reported cases that were active before the first period, for all
             regions or by region. "least" takes the fewest that the reports allow.
         population: a cap on everyone ever infected, for forecasts.
+        noise: whether rates drift and reports vary beyond chance. "extra" allows it in all three
+            streams, and "auto" in those that show it. Only the `cohort` likelihoods can have it,
+            and not with `max_count` or `window`.
     """
 
     initial_size: str = "1"
@@ -87,6 +96,7 @@ class NMixture(AbstractLikelihoodModel):
     window: int | None = None
     initial_active: InitialActive = eqx.field(default=None, converter=_as_initial_active)
     population: int | None = None
+    noise: NoiseChoice = "auto"
 
     streams: ClassVar[tuple[str, ...]] = preparation.STREAMS
     headlines: ClassVar[tuple[str, ...]] = ("detection",)
@@ -100,6 +110,11 @@ class NMixture(AbstractLikelihoodModel):
     target_acceptance: ClassVar[float] = 0.8
     cohort_size: ClassVar[int] = 8
     confounded: ClassVar[tuple[str, ...]] = Params._fields
+
+    @property
+    def always_profiled(self) -> tuple[str, ...]:
+        """Importation is skewed toward zero even where its standard error is small."""
+        return () if self.likelihood.startswith("published") else ("importation",)
 
     @classmethod
     def paper(cls, **settings: Any) -> "NMixture":
@@ -125,13 +140,23 @@ class NMixture(AbstractLikelihoodModel):
                 check_whole(name, getattr(self, name), least, most)
         if self.window and (self.max_count or self.likelihood == "published"):
             raise InputError("window goes with neither max_count nor the published likelihood.")
+        if self.noise not in NOISE_CHOICES:
+            raise InputError(
+                f"noise must be one of {', '.join(NOISE_CHOICES)}, not {self.noise!r}."
+            )
+        if self.noise == "extra" and self._is_exact:
+            raise InputError(
+                "noise='extra' needs a cohort likelihood, and goes with neither max_count nor "
+                "window."
+            )
 
     def check(self, counts: Counts, options: FitOptions) -> None:
         if isinstance(self.initial_active, tuple):
             unknown = sorted(dict(self.initial_active).keys() - set(counts))
             if unknown:
                 raise InputError(f"initial_active names {unknown[0]!r}, which is not a region.")
-        super().check(counts, options)
+        # The moment filter refuses no region for its size, so it finds a bad formula in any.
+        AbstractLikelihoodModel.check(self._at_any_size, counts, options)
 
     def fitted_part(self, series: Series) -> Series:
         """From the first report, unless cases are known to have been active before it."""
@@ -146,14 +171,25 @@ class NMixture(AbstractLikelihoodModel):
         return series
 
     def prepare(self, series: Series) -> Data:
-        reported = preparation.consistent_cases(series, self.initial_active)
-        terms = self.terms(series, len(reported.cases))
+        """For the exact sum, unless `noise` is "extra". `fit_cohort` chooses for each region."""
+        return self.prepare_as(series, self.noise == "extra")
+
+    def prepare_as(self, series: Series, by_moments: bool) -> Data:
+        length = preparation.padded_length(series, by_moments)
+        reported = preparation.consistent_cases(series, self.initial_active, length)
+        imports = np.asarray(self.importation != "0")
+        data = Data(reported, self.terms(series, length), None, None, imports, np.asarray(False))
+        if by_moments:
+            return data._replace(noisy=np.full(len(self.streams), self.noise != "none"))
         states = preparation.first_states(
             series, reported, self.likelihood, self._fixed_bound, self.window
         )
-        imports = np.asarray(self.importation != "0")
-        regimes = preparation.group_periods(reported, terms)
-        return Data(reported, terms, regimes, states, imports, np.asarray(False))
+        return data._replace(regimes=preparation.group_periods(reported, data.terms), states=states)
+
+    def fit_cohort(self, regions: Sequence[Series], options: FitOptions) -> list[RegionFit]:
+        if self._is_exact or self.noise == "extra" or self.overrides("prepare", "prepare_as"):
+            return super().fit_cohort(regions, options)
+        return choosing.fit_as_needed(self, regions, options)
 
     def terms(self, series: Series, length: int, horizon: int = 0) -> dict[str, regression.Terms]:
         """Each formula on `series` and a `horizon`, padded to `length` periods."""
@@ -165,64 +201,23 @@ class NMixture(AbstractLikelihoodModel):
         }
 
     def parameters(self, data: Data) -> dict[str, Parameter]:
-        """The priors are wide for the size of the region. Steps are about three standard errors."""
-        reported = data.reported
-
-        def step(events: Array) -> Array:
-            return jnp.minimum(4 / jnp.sqrt(jnp.sum(events * reported.cases_seen) + 1.0), 1.0)
-
-        first = jnp.maximum(jnp.maximum(reported.active[0], reported.cases[0]), 10.0)
-        usual = jnp.sum(reported.cases * reported.cases_seen) / jnp.sum(reported.cases_seen)
-        share = dist.Uniform(0.0, 1.0)
-        declared = {
-            "initial_size": Parameter(dist.Gamma(0.5, 0.5 / first), step=0.7),
-            "importation": Parameter(dist.HalfNormal(15 + 2 * usual), step=2.0, free=data.imports),
-            "spread": Parameter(dist.HalfNormal(2.5), step=step(reported.cases) / 2),
-            "detection": Parameter(share),
-            "mortality": Parameter(share, step=step(reported.deaths)),
-            "recovery": Parameter(share, step=step(reported.recoveries)),
-        }
-        for name, terms in sorted(data.terms.items()):
-            if len(terms.free):
-                labels = tuple(str(index + 1) for index in range(len(terms.free)))
-                size = (
-                    step(reported.cases) if name in ("spread", "detection") else declared[name].step
-                )
-                declared[f"{name}_effects"] = Parameter(dist.Normal(), labels, size, terms.free)
-        return declared
+        return declarations.parameters(data)
 
     def starts(self, data: Data) -> list[Values]:
-        """The reported cases' own fates and a steady epidemic, at high and low detection."""
-        reported, kind, states = data.reported, family(self.likelihood), data.states
-        seen, cases = reported.removals_seen, reported.cases[: reported.periods]
-        deaths, recoveries = reported.deaths[seen].sum(), reported.recoveries[seen].sum()
-        at_risk = max(np.roll(reported.active, 1)[seen].sum(), deaths + recoveries)
-        mortality = (deaths + 0.5) / (at_risk + 1)
-        recovery = (recoveries + 0.5) / (at_risk - deaths + 1)
-        leaving = mortality + recovery * (1 - mortality)
-        growth = np.clip((reported.active[1:][seen[1:]].sum() + 1) / (at_risk + 1), 0.7, 1.5)
-        shares = [0.5] if data.widened or states.moving else [0.7, 0.3]
-        if not states.moving:
-            shares = [
-                min(max(share, 1.5 * int(cases.max()) / states.width), 0.95) for share in shares
-            ]
-        known = max(int(reported.carried[0]), 0)
-        effects = {f"{name}_effects": 0.0 for name in data.terms}
-        return [
-            {
-                "initial_size": (cases[0] + 1) / share + (kind != "cohort") * known,
-                "importation": min(0.05 * cases.mean() + 0.3, 20.0) * data.imports,
-                "spread": growth if kind == "published" else max(growth - 1 + leaving, 0.02),
-                "detection": share,
-                "mortality": mortality * (share if self.likelihood.endswith("1/p") else 1),
-                "recovery": recovery,
-                **effects,
-            }
-            for share in shares
-        ]
+        return declarations.starts(data, self.likelihood)
+
+    def fuses(self, data: Data) -> bool:
+        """A prior may do anything, and so may a formula's product of matrices."""
+        return data.states is None and not self.priors and not data.terms
+
+    def log_penalty(self, values: Values, data: Data) -> ArrayLike:
+        return declarations.log_penalty(values, data.noisy) if data.states is None else 0.0
 
     def log_likelihood(self, values: Values, data: Data) -> Scalar:
         params = regression.rates(values, data.terms, jnp)
+        if data.states is None:
+            noise = None if data.noisy is None else noise_in(values)
+            return moments.log_likelihood(params, noise, data.reported, self.likelihood)
         return marginal_log_likelihood(
             params, data.reported, data.states, self.likelihood, data.regimes
         )
@@ -254,19 +249,22 @@ class NMixture(AbstractLikelihoodModel):
         ratio = jnp.where(reported.cases_seen, reported.cases / curves["detection"], jnp.nan)
         return curves | {"cases_over_detection": ratio}
 
-    def bound(self, data: Data) -> int:
-        states = data.states
+    def bound(self, data: Data) -> int | None:
+        if (states := data.states) is None:
+            return None
         if states.moving:
             return int(preparation.largest_report(data.reported, self.likelihood)) + states.width
         return int(np.asarray(states.max_count))
 
     def widen(self, data: Data) -> Data:
-        states = preparation.next_states(data.states, self.likelihood)
+        states = preparation.next_states(data.exact, self.likelihood)
         return data._replace(states=states, widened=np.asarray(True))
 
     def may_widen(self, data: Data) -> bool:
         automatic = self._fixed_bound is None and self.window is None
-        return automatic and preparation.affordable(data.states, data.reported, self.likelihood)
+        if data.states is None or not automatic:
+            return False
+        return preparation.affordable(data.states, data.reported, self.likelihood)
 
     def for_pooling(self, names: tuple[str, ...]) -> Self:
         if self.likelihood.startswith("published"):
@@ -290,6 +288,8 @@ class NMixture(AbstractLikelihoodModel):
     def solve(
         self, found: Search, evidence: Sequence[Iterable[Evidence]], options: FitOptions
     ) -> Solution:
+        if self._is_weighted(found.problems.data[0], options):
+            return weighting.sample(found, evidence, options)
         solution = super().solve(found, evidence, options)
         if solution.is_posterior:
             return solution
@@ -303,14 +303,17 @@ class NMixture(AbstractLikelihoodModel):
         solution = super().report(regions, solution, options)
         fitted_by = [np.asarray(LIKELIHOODS.index(self.likelihood))] * len(regions)
         solution = solution.adding(states={"likelihood": fitted_by})
-        solution = reconstruction.with_active_cases(regions, solution, options.seed)
-        solution = checks.with_checks(solution, options.seed)
+        if solution.problems.is_bounded:
+            solution = reconstruction.with_active_cases(regions, solution, options.seed)
+            each = zip(unstack(solution.drawn_values), regions, strict=True)
+            by_draw = [regression.rates(drawn, one.data.terms, np) for drawn, one in each]
+        else:
+            solution, by_draw = moment_report.with_past(regions, solution, options.seed)
+        solution = checks.with_checks(regions, solution, by_draw, options.seed)
         uncapped = [0 if self._cap(one.series) else options.horizon for one in regions]
         solution = solution.adding(notes.on_reports(one.part, one.data) for one in regions).adding(
-            notes.on_growth(one.part, one.data, values, self.likelihood, horizon)
-            for one, values, horizon in zip(
-                regions, unstack(solution.values), uncapped, strict=True
-            )
+            notes.on_growth(one.data, rates, self.likelihood, horizon)
+            for one, rates, horizon in zip(regions, by_draw, uncapped, strict=True)
         )
         return verdicts.judge_scale(solution)
 
@@ -320,35 +323,60 @@ class NMixture(AbstractLikelihoodModel):
         """With the likelihood that the fit used, which under NUTS may not be the model's own."""
         model = replace(self, likelihood=LIKELIHOODS[int(states[0]["likelihood"])])
 
-        def forecast(alike: list[Region], own: list[State], _: None) -> list[Forecast | Exception]:
-            layout = pose_cohort(model, [one.data for one in alike]).layout
-            drawn = unstack(layout.constrain(np.array([state["last_draws"] for state in own])))
-            each = zip(alike, drawn, own, strict=True)
-            return [model._ahead(*one, horizon, seed) for one in each]
+        def prepare(pair: tuple[Series, State]) -> tuple[tuple[Region, State], Any]:
+            (series, state), part = pair, model.fitted_part(pair[0])
+            data = model.prepare_as(part, "noisy" in state)._replace(noisy=state.get("noisy"))
+            return (Region(series, part, data), state), (model.quick(data), dict(state))
 
-        return model.forecast_alike(regions, states, forecast)
+        def forecast(alike: list[tuple[Region, State]], _: Any) -> list[Forecast | Exception]:
+            layout = pose_cohort(model, [one.data for one, _ in alike]).layout
+            drawn = unstack(layout.constrain(np.array([own["last_draws"] for _, own in alike])))
+            each = zip(alike, drawn, strict=True)
+            return [model._ahead(*pair, values, horizon, seed) for pair, values in each]
+
+        pairs = list(zip(regions, states, strict=True))
+        return in_screened_cohorts(pairs, prepare, forecast, lambda reason: reason)
 
     def _ahead(
-        self, region: Region, drawn: Values, state: State, horizon: int, seed: int
+        self, region: Region, state: State, drawn: Values, horizon: int, seed: int
     ) -> Forecast | Exception:
-        stop, reported = len(region.part) + horizon, region.data.reported
+        stop, data, cap = len(region.part) + horizon, region.data, self._cap(region.series)
+        if data.states is None:
+            active, drift = forecasting.last_state(drawn, data, self.likelihood, seed)
+        else:
+            active, drift = state["last_active"], None
         try:
             rates = regression.rates(drawn, self.terms(region.part, stop, horizon), np)
             paths = forecasting.future_paths(
-                rates,
-                state["last_active"],
-                reported,
-                stop,
-                self.likelihood,
-                self._cap(region.series),
-                seed,
+                rates, active, data.reported, stop, self.likelihood, cap, seed, drift
             )
         except RegionSkipped as reason:
             return reason
         return forecasting.forecast_quantiles(paths, horizon)
 
+    def _search(
+        self, data: Sequence[Data], evidence: Sequence[Iterable[Evidence]], options: FitOptions
+    ) -> Search:
+        if not self._is_weighted(data[0], options):
+            return super()._search(data, evidence, options)
+        problems = pose_cohort(self, data, evidence, bayesian=True)
+        return weighting.search_by_moments(problems, options.optimiser)
+
+    def _is_weighted(self, data: Data, options: FitOptions) -> bool:
+        is_cohort = family(self.likelihood) == "cohort"
+        return options.method == "nuts" and is_cohort and data.states is not None
+
     def _cap(self, series: Series) -> int | None:
         return self.population or (int(series.population) if series.population else None)
+
+    @property
+    def _is_exact(self) -> bool:
+        """Whether the settings ask for the exact sum, whatever the counts."""
+        return bool(self.max_count or self.window) or family(self.likelihood) != "cohort"
+
+    @property
+    def _at_any_size(self) -> Self:
+        return self if self._is_exact else replace(self, noise="extra")
 
     @property
     def _fixed_bound(self) -> int | None:

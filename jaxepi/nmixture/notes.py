@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from jaxepi.data import Series
-from jaxepi.inference import Values
-from jaxepi.nmixture import findings, regression
+from jaxepi.nmixture import findings
 from jaxepi.nmixture.params import hidden_survival
 from jaxepi.nmixture.preparation import STREAMS, Data
+from jaxepi.nmixture.simulation import by_path
 from jaxepi.results import Finding
 
 
@@ -33,12 +33,10 @@ def on_reports(series: Series, data: Data) -> Iterator[Finding]:
             yield findings.COLLINEAR_TERMS(name=name, terms=terms.undetermined)
 
 
-def on_growth(
-    series: Series, data: Data, values: Values, likelihood: str, uncapped_horizon: int
-) -> Iterator[Finding]:
-    """Whether the last period's growth would multiply the forecast a hundredfold."""
-    rates: Any = regression.rates(values, data.terms, np)
-    growth = hidden_survival(rates, likelihood, np) + rates.spread
-    last = np.broadcast_to(growth, len(data.reported.cases))[len(series) - 1]
-    if uncapped_horizon * np.log(last) > np.log(100):
+def on_growth(data: Data, rates: Any, likelihood: str, uncapped_horizon: int) -> Iterator[Finding]:
+    """Whether the last period's median growth would multiply the forecast a hundredfold."""
+    periods = int(data.reported.periods)
+    last: Any = by_path(rates, slice(periods - 1, periods), 1)
+    growth = np.median(hidden_survival(last, likelihood, np) + last.spread)
+    if uncapped_horizon * np.log(growth) > np.log(100):
         yield findings.UNCAPPED_GROWTH()

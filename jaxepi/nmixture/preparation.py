@@ -22,6 +22,9 @@ MAX_CASES = 50_000
 MAX_WORK = 2**29
 """The most periods times squared window that a fit takes on unasked."""
 MAX_BOUND = 2048
+_MOST_FROM_ZERO = 512
+_SMALL_POOL = 170
+"""A pool with this mean fits under a bound of 256."""
 _WINDOW_DEVIATIONS = 12
 _MOST_HIDDEN_PER_REPORT = 11
 """The automatic bound stops growing at this many unreported cases for each reported one."""
@@ -30,14 +33,30 @@ InitialActive = int | Literal["least"] | tuple[tuple[str, int], ...] | None
 
 
 class Data(NamedTuple):
-    """One region, padded. `widened` says that `states` has outgrown its first size."""
+    """One region, padded.
+
+    Attributes:
+        regimes, states: of the exact sum over hidden counts. None stands for the moment filter.
+        widened: whether `states` has outgrown its first size.
+        noisy: which streams vary beyond chance. With None, the model has no such parameters.
+    """
 
     reported: ReportedCases
     terms: dict[str, Terms]
-    regimes: Regimes
-    states: States
+    regimes: Regimes | None
+    states: States | None
     imports: Bool[np.ndarray, ""]
     widened: Bool[np.ndarray, ""]
+    noisy: Bool[np.ndarray, " stream"] | None = None
+
+    @property
+    def exact(self) -> States:
+        assert self.states is not None
+        return self.states
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.noisy is not None and bool(self.noisy.any())
 
 
 def stated_active(series: Series, initial_active: InitialActive) -> int | None:
@@ -53,9 +72,14 @@ def stated_active(series: Series, initial_active: InitialActive) -> int | None:
     return max(round(cases - sum(removals)), 0) if cases else None
 
 
-def consistent_cases(series: Series, initial_active: InitialActive) -> ReportedCases:
+def padded_length(series: Series, by_moments: bool) -> int:
+    """The moment filter takes far longer to compile than to run, so it has few lengths."""
+    return bucket(len(series), 48, 4) if by_moments else bucket(len(series), 32)
+
+
+def consistent_cases(series: Series, initial_active: InitialActive, length: int) -> ReportedCases:
     """The reported cases, padded. Raises `RegionFailed` if more leave than were reported."""
-    cases, recoveries, deaths = (pad(series.counts[s], bucket(len(series), 32)) for s in STREAMS)
+    cases, recoveries, deaths = (pad(series.counts[stream], length) for stream in STREAMS)
     rows = (cases, recoveries, deaths)
     stated = stated_active(series, initial_active)
     least = max(-int(reported_cases(*rows, 0).active.min()), 0)
@@ -111,7 +135,7 @@ def first_states(
         )
     if max_count is not None or window is not None:
         return ladder.requested_states(max_count, window)
-    if (room := largest + 3 * _peak(reported)) < 512:
+    if (room := _room(reported, likelihood)) < _MOST_FROM_ZERO:
         return ladder.states_for(room, 0.0)
     window = _first_window(reported)
     if not _within_work_limit(window, reported):
@@ -119,6 +143,12 @@ def first_states(
         active = reported.active[:periods].max()
         raise RegionSkipped(findings.TOO_MUCH_WORK(active=active, limit=limit, periods=periods))
     return States(window, None)
+
+
+def is_small(reported: ReportedCases, likelihood: str, least_detection: float) -> bool:
+    """Whether the exact sum is quick: its first bound is low, and holds the hidden counts."""
+    hidden = largest_report(reported, likelihood) / least_detection
+    return bool(_room(reported, likelihood) < _MOST_FROM_ZERO and hidden < _SMALL_POOL)
 
 
 def next_states(states: States, likelihood: str) -> States:
@@ -136,6 +166,10 @@ def affordable(states: States, reported: ReportedCases, likelihood: str) -> bool
         return states.width < min(max(2 * _first_window(reported), 1024), ladder.WIDEST_WINDOW)
     ceiling = largest_report(reported, likelihood) + _MOST_HIDDEN_PER_REPORT * _peak(reported)
     return states.width < max(ceiling, 256)
+
+
+def _room(reported: ReportedCases, likelihood: str) -> int:
+    return int(largest_report(reported, likelihood)) + 3 * _peak(reported)
 
 
 def _peak(reported: ReportedCases) -> int:

@@ -28,7 +28,7 @@ def _active_cases(
     problem, levels = stacked.for_lane(lane), (jnp.arange(_LEVELS) + offset) / _LEVELS
     data, likelihood = problem.data, problem.model.likelihood  # type: ignore[attr-defined]
     params = regression.rates(problem.values(point), data.terms, jnp)
-    law = smooth_active(params, data.reported, data.states, likelihood, data.regimes)
+    law = smooth_active(params, data.reported, data.exact, likelihood, data.regimes)
     positions = jax.vmap(jnp.searchsorted, (0, None))(jnp.cumsum(law.probabilities, -1), levels)
     mean = jnp.where(jnp.isnan(law.log_likelihood), jnp.nan, law.mean)
     return mean, jnp.take_along_axis(law.counts, positions, -1, mode="clip").astype(jnp.int32)
@@ -61,7 +61,7 @@ def _affordable_draws(solution: Solution) -> list[Float[np.ndarray, "draw coordi
     """Fewer for a wide filter. Pooled regions keep all theirs, which line up with the group's."""
     total, chosen = solution.draws.shape[1], []
     for data, draws in zip(solution.problems.data, solution.draws, strict=True):
-        count = min(32 if data.states.width > 256 else 64, total)
+        count = min(32 if data.exact.width > 256 else 64, total)
         count = count if solution.totals is None else total
         chosen.append(draws[((np.arange(count) + 0.5) * total / count).astype(int)])
     return chosen

@@ -41,7 +41,9 @@ def follow_detection(solution: Solution) -> Solution:
         reach = np.hypot(ends, Z_95 * _error_given_detection(solution, name)) * [[-1], [1]]
         reach[1, endless & (name == "initial_size")] = np.inf
         if name in solution.profiles:  # Its own profile has allowed for the rest already.
-            reach = np.where(solution.profiles[name].followed, ends, reach)
+            # But a profile is too short toward zero, because the fit leans to low detection.
+            sides = np.array([[name not in solution.problems.model.always_profiled], [True]])
+            reach = np.where(solution.profiles[name].followed & sides, ends, reach)
         lower, upper = np.where(np.isnan(old_lower), np.nan, estimate * np.exp(reach))
         limits = np.fmin(old_lower, lower), np.fmax(old_upper, upper)
         estimates[name] = estimates_of(estimate, *limits, error)

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
+from jaxepi.nmixture.noise import Noise, scattered
 from jaxepi.nmixture.params import Params, family, hidden_survival, reported_mortality
 
 _CEILING = 1e15
@@ -76,14 +77,23 @@ def one_series(
     return jax.lax.scan(step, state, (keys, (rates, _fates(rates, likelihood, jnp))))[1]
 
 
-def many_paths(rng: np.random.Generator, rates: Any, state: State, likelihood: str) -> Simulation:
-    """Paths onward from `state` in NumPy. Rates and results have the axes (period, path)."""
+def many_paths(
+    rng: np.random.Generator, rates: Any, state: State, likelihood: str, noise: Noise | None = None
+) -> Simulation:
+    """Paths onward from `state` in NumPy. Rates and results have the axes (period, path).
+
+    `noise` scatters each period's rates. Any drift must be in `rates` already.
+    """
 
     def binomial(trials: np.ndarray, share: np.ndarray) -> np.ndarray:
         return rng.binomial(trials.astype(np.int64), share).astype(float)
 
-    rows = []
-    for *now, fates in zip(*rates, _fates(rates, likelihood, np), strict=True):
+    rows, by_period = [], _fates(rates, likelihood, np)
+    if noise is not None:
+        # Batches of removals are a matter of reporting, so hidden cases leave at the steady rate.
+        rates = scattered(rng, rates, noise)
+        by_period[:, 1:] = _fates(rates, likelihood, np)[:, 1:]
+    for *now, fates in zip(*rates, by_period, strict=True):
         state, row = _step(state, Params(*now), fates, likelihood, rng.poisson, binomial, np)
         rows.append(row)
     return Simulation(*np.swapaxes(rows, 0, 1))

@@ -11,6 +11,7 @@ import numpy as np
 from jaxepi.data import Series
 from jaxepi.inference import AbstractModel, FitOptions
 from jaxepi.inference.cohorts import in_cohorts
+from jaxepi.inference.curvature import describe
 from jaxepi.inference.findings import NO_LIKELIHOOD
 from jaxepi.inference.likelihood_model import Region
 from jaxepi.inference.modes import search
@@ -35,6 +36,8 @@ class _WithoutCurves(NMixture):
     def report(
         self, regions: Sequence[Region], solution: Solution, options: FitOptions
     ) -> Solution:
+        if not solution.problems.is_bounded:  # Drifting rates have no estimate without their paths.
+            solution = super().report(regions, solution, options)
         return replace(solution, posterior={})
 
 
@@ -76,6 +79,8 @@ class Candidate(AbstractModel):
         found = search(pose_cohort(plain, unstack(stacked)))
         problems = found.problems
         best = optimise(problems, found.best.point, tolerance=1e-7)
+        if not problems.is_bounded:
+            best = best._replace(loss=best.loss + problems.map(describe, (best.point,))[-1])
         count = problems.layout.free.sum(axis=1)
         aic, spare = 2 * count + 2 * best.loss, stacked.reported.cases_seen.sum(axis=1) - count - 1
         columns = {
@@ -84,7 +89,7 @@ class Candidate(AbstractModel):
             "aic": aic,
             "aicc": aic + 2 * count * (count + 1) / np.where(spare > 0, spare, np.nan),
             "detection": problems.layout.constrain(best.point)["detection"],
-            "max_count": np.array([plain.bound(data) for data in problems.data]),
+            "max_count": np.array([plain.bound(data) or np.nan for data in problems.data]),
         }
         binding = findings_where(found.binding, findings.CANDIDATE_BOUND_BINDS)
         unfinished = findings_where(~best.converged, findings.CANDIDATE_NOT_CONVERGED)
@@ -102,11 +107,12 @@ class Candidate(AbstractModel):
         for rival in self.rivals:
             with suppress(RegionSkipped):
                 other = rival.prepare(series)
-                regimes = max(regimes, len(other.regimes.example))
+                regimes = max(regimes, len(other.regimes.example) if other.regimes else 1)
                 for name, terms in other.terms.items():
                     effects[name] = max(effects.get(name, 0), len(terms.free))
         length = len(data.reported.cases)
         return data._replace(
             terms={name: anonymous(data.terms.get(name), length, n) for name, n in effects.items()},
-            regimes=data.regimes._replace(example=pad(data.regimes.example, regimes, 0)),
+            regimes=data.regimes
+            and data.regimes._replace(example=pad(data.regimes.example, regimes, 0)),
         )

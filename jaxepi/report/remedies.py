@@ -44,6 +44,10 @@ _TABLE = {
         "Try --curve spline, and mask any gap or backlog (--mask).",
     ),
     "delay_changing": ("Reporting has just changed", "Ask whether the change will last."),
+    "detection_confounded": (
+        "The cases are too noisy to measure detection",
+        "Give outside evidence on detection (--evidence), or use jaxepi infections.",
+    ),
     "divergences": ("The sampler diverged", _SAMPLE),
     "estimators_differ": ("R is not constant", "Read the estimates of a sliding --window."),
     "evidence_conflicts": (
@@ -94,7 +98,7 @@ _TABLE = {
     "outcomes_missing": ("Many outcomes are never reported", _CHECK_COLUMNS),
     "overdispersed": (
         "The counts swing more than the model allows",
-        "Add covariates, or use longer periods.",
+        "Allow extra noise (--noise extra), add covariates, or use longer periods.",
     ),
     "pooling_unsettled": (
         "The pooled fit did not settle",

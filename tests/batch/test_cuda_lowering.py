@@ -15,6 +15,9 @@ import pytest
 import jaxepi
 from jaxepi.cli.methods.delays import simulate as simulate_delays
 from jaxepi.inference import FitOptions
+from jaxepi.inference.optimiser import evaluate
+from jaxepi.inference.problems import pose_cohort
+from jaxepi.nmixture import choosing, weighting
 from jaxepi.numerics.compiler import traceable
 from jaxepi.numerics.machine import Machine, running_on
 from jaxepi.numerics.programs import Compiled, compiled
@@ -104,6 +107,16 @@ def pool():
     sample_jointly(cohorts, GroupPrior(one, one, one > 0), guide, FitOptions("nuts", 0, 0, 1, 4, 8))
 
 
+def nmixture_moments():
+    """The search of the moment filter, and the exact values that weigh its draws."""
+    noisy, exact = jaxepi.NMixture(noise="extra"), jaxepi.NMixture()
+    problems, points = pose_cohort(noisy, [noisy.prepare(outbreak(1))]), np.zeros((1, 13))
+    evaluate(problems, points)
+    problems.map(choosing.log_likelihood_by_stream, (points,))
+    problems = pose_cohort(exact, [exact.prepare(outbreak(1))], bayesian=True)
+    weighting.losses(problems, np.zeros((1, 2, 6)))
+
+
 CASES = {
     "pooling": pool,
     "nowcast": nowcast,
@@ -113,6 +126,7 @@ CASES = {
     "inar-default": lambda: fit(jaxepi.HiddenINAR()),
     "inar-simulation": lambda: jaxepi.inar.simulate_regions(periods=12),
     "nmixture-big-counts": lambda: fit(jaxepi.NMixture(), scale=300),
+    "nmixture-moments": nmixture_moments,
     "growth": lambda: fit(jaxepi.Richards(curve="generalised")),
     "reproduction": lambda: fit(jaxepi.Reproduction(generation_time=(3, 1))),
     "delays": lambda: fit(jaxepi.ReportingDelays(draws=100, triples=64, compare_origins=1)),

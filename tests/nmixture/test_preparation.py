@@ -117,6 +117,8 @@ def test_settings_rebuild_the_model():
     [
         {"likelihood": "other"},
         {"spread": 0.5},
+        {"noise": "some"},
+        {"noise": "extra", "max_count": 100},
         {"max_count": 10**6},
         {"initial_active": -1},
         {"initial_active": "many"},

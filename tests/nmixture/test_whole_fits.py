@@ -11,7 +11,7 @@ import pytest
 import jaxepi
 from jaxepi import NMixture
 from jaxepi.api.studies import compare_models, prior_sensitivity, simulation_study
-from jaxepi.nmixture import Params
+from jaxepi.nmixture import Params, paper
 from jaxepi.nmixture.regions import simulate_counts
 from tests.conftest import ROOT
 
@@ -22,13 +22,14 @@ TRUTH = Params(40.0, 1.0, 0.5, 0.7, 0.01, 0.5)
 
 @pytest.fixture(scope="module")
 def result(northern):
-    return jaxepi.fit(NMixture(), northern, horizon=3)
+    return jaxepi.fit(NMixture(noise="none"), northern, horizon=3)
 
 
 def test_northern_british_columbia(result, known):
     (region,), estimates = result.regions.itertuples(), result.estimates.set_index("parameter")
     best = known["mle"]["cohort"]["base"]
-    assert region.status == "ok"
+    assert region.status == "weak"
+    assert "The recoveries fail the test of fit" in region.message
     assert "importation is at its boundary" in region.message
     assert region.log_likelihood == pytest.approx(best["loglik"], abs=1e-3)
     np.testing.assert_allclose(
@@ -94,7 +95,7 @@ def test_the_command_goes_on_past_impossible_counts(cli, northern):
     run = cli("nmixture", "cases.csv", "--out", "out")
     assert run.status == 3
     regions = pd.read_csv("out/regions.csv", index_col="region")
-    assert regions["status"].to_dict() == {"good": "ok", "broken": "failed"}
+    assert regions["status"].to_dict() == {"good": "weak", "broken": "failed"}
     assert "In broken on 2020-04-16" in regions["message"]["broken"]
 
 
@@ -149,6 +150,17 @@ def test_the_published_sampler_and_a_sweep_of_its_priors(northern, known):
     ):
         assert wide["estimate"][name] == pytest.approx(median, abs=(upper - lower) / 8)
     assert narrow["upper"]["importation"] < 0.1
+
+
+@pytest.mark.long
+def test_weighted_draws_give_the_exact_posterior(northern, known):
+    model = NMixture(max_count=255, priors=paper.PRIORS)
+    result = jaxepi.fit(model, northern, method="nuts", chains=2, warmup=200, samples=1000)
+    found = result.estimates.set_index("parameter")[["estimate", "lower", "upper"]]
+    expected = known["posterior"]["cohort"]["median_lo_hi"].values()
+    for name, figures in zip(Params._fields, expected, strict=True):
+        np.testing.assert_allclose(found.loc[name], figures, atol=np.ptp(figures) / 8)
+    assert 0.9 < result.regions["weight_efficiency"].item() < 1
 
 
 def test_a_simulation_study_recovers_its_truth():

@@ -61,6 +61,14 @@ class Options:
     max_count: Annotated[int | None, _option("A fixed bound on hidden counts.")] = None
     window: Annotated[int | None, _option("A fixed moving window, for large counts.")] = None
     population: Annotated[int | None, _option("A cap on all infections, for forecasts.")] = None
+    noise: Annotated[
+        str,
+        _option(
+            "Drifting rates and noise beyond chance: auto for the streams that show them, extra "
+            "for all three, or none.",
+            "NAME",
+        ),
+    ] = "auto"
     prior: PriorOption = None
     paper: PaperOption = False
 

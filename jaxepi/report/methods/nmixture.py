@@ -28,8 +28,9 @@ ASSUMPTIONS = (
     "Unreported cases infect others and recover at the same rates as reported ones.",
     "Every reported case is followed until its recovery or death is reported.",
     "Each active case has the same chance of being reported, however long it has been ill.",
-    "Rates change only through the covariates given, and nothing runs out of people to infect.",
-    "Counts vary only by chance. Backlogs and clusters make the intervals too narrow.",
+    "Rates change through the covariates given and, where the counts need it, by drift.",
+    "Nothing runs out of people to infect.",
+    "Counts may vary more than by chance, but a large backlog fails the test of fit.",
 )
 _CAPTIONS = {
     "checks": (
