@@ -31,6 +31,7 @@ from jaxepi.results import RegionFit, RegionSkipped
 
 _FIXED_SHAPES = {"richards": None, "generalised": None, "logistic": 1.0, "gompertz": 0.0}
 _EVERYBODY = 1e10
+_TOTAL_DRAWS = 800
 _MIN_PERIODS_WITH_CASES = 3
 
 
@@ -206,8 +207,10 @@ class Richards(AbstractLikelihoodModel):
         draws, sizes = summary.drawn_quantities(solution), (so_far, share * ceilings)
         if not solution.is_posterior:
             solution = summary.complete_intervals(solution, draws, sizes[1])
+            solution = solution if self.published else summary.allow_for_fitted_means(solution)
         to_come = (solution.estimates["cases_to_come"], draws["cases_to_come"])
-        total = summary.final_total(*to_come, *sizes, options.seed)
+        samples = paper.DRAWS if self.published or solution.is_posterior else _TOTAL_DRAWS
+        total = summary.final_total(*to_come, *sizes, options.seed, samples)
         solution = solution.adding(
             estimates={"final_total": total} | summary.wave_totals(total, parts),
             tables={"peak": summary.peak_dates(solution.estimates["peak_time"], parts)},

@@ -17,8 +17,6 @@ Draws = Float[np.ndarray, "region draw"]
 
 _LAST_DAY = 36_525
 """A peak further off than a century gets no date."""
-_TOTAL_DRAWS = 2000
-_LIMIT_RANKS = [_TOTAL_DRAWS // 40 - 1, _TOTAL_DRAWS * 39 // 40 - 1]
 
 
 def drawn_quantities(solution: Solution) -> dict[str, Draws]:
@@ -40,15 +38,13 @@ def drawn_totals(
 
 
 def final_total(
-    to_come: Estimates, draws: Draws, so_far: ByRegion, largest: ByRegion, seed: int
+    to_come: Estimates, draws: Draws, so_far: ByRegion, largest: ByRegion, seed: int, size: int
 ) -> Estimates:
-    """The cases reported so far, plus Poisson counts around those that the curve has to come."""
-    means, seeds = (
-        np.fmin(draws[:, np.arange(_TOTAL_DRAWS) % draws.shape[1]], 1e18),
-        np.random.SeedSequence(seed),
-    )
+    """The cases reported so far, plus `size` Poisson counts around those that the curve has to come."""
+    means = np.fmin(draws[:, np.arange(size) % draws.shape[1]], 1e18)
+    seeds = np.random.SeedSequence(seed)
     counts = [np.random.default_rng(seeds).poisson(own) for own in means]
-    lower, upper = np.sort(counts, axis=1)[:, _LIMIT_RANKS].T
+    lower, upper = np.sort(counts, axis=1)[:, [size // 40 - 1, size * 39 // 40 - 1]].T
     centre, _, most, _ = np.round(to_come).T
     figures = np.array([centre, np.fmin(lower, centre), np.fmax(np.fmax(upper, centre), most)])
     return estimates_of(*np.minimum(so_far + figures, largest))
@@ -87,6 +83,20 @@ def complete_intervals(
         new[name] = np.where(withheld[:, None], estimates_of(old[name][:, 0]), old[name])
     solution = solution.adding(findings_where(least, findings.GOMPERTZ_LIMIT), estimates=new)
     return solution.adding(findings_where(most, findings.ABRUPT_END))
+
+
+def allow_for_fitted_means(solution: Solution) -> Solution:
+    """Raise the dispersion's upper limit by the bias that fitting the means gives it.
+
+    Its log has the variance 2 / n for n busy periods, and each fitted number lowers it by 1 / n.
+    """
+    estimate, lower, upper, error = solution.estimates["dispersion"].T
+    weekdays = np.array([data.factors.min() < 1 for data in solution.problems.data])
+    fitted = solution.point.shape[1] - 1 + 6 * weekdays
+    bias = np.minimum(fitted * (error / estimate) ** 2 / 2, np.log(2))
+    return solution.adding(
+        estimates={"dispersion": estimates_of(estimate, lower, upper * np.exp(bias), error)}
+    )
 
 
 def peak_dates(peaks: Estimates, regions: Sequence[Series]) -> list[Table]:
