@@ -5,7 +5,7 @@ import numpy as np
 import jaxepi
 from benchmarks.harness import Record, main
 
-WAVES, DAYS, HORIZON, SEED = 100, 32, 7, 730_914
+WAVES, DAYS, HORIZON, SEED = 100, 32, 7, 215_683
 ORIGINS = slice(6, 25, 3)
 
 

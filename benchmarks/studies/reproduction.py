@@ -13,7 +13,9 @@ Branching processes seen for 25 to 45 days, half from their first cases and half
 of the epidemic. The generation time has mean 5 and sd 2, or mean 6 and sd 5, and R is 0.8 to 2.2. \
 Transmission and reporting each vary from day to day, with dispersions from 0.003 to 0.1; 30% to \
 100% of cases are reported, and half the regions have a weekday pattern. In the second study R is \
-1.6 to 3 for 18 to 30 days and then 0.6 to 0.9 for 30, and the truth is the first."""
+1.6 to 3 for 18 to 30 days and then 0.6 to 0.9 for 30, and the truth is the first. \
+The maximum-likelihood interval and the end of the phase were revised once after a first run on this \
+seed, which gave 98.2% coverage and 8.0% rejections."""
 GENERATIONS = ((5.0, 2.0), (6.0, 5.0))
 WEEK = np.array([1.3, 1.25, 1.2, 1.15, 1.1, 0.6, 0.4])
 

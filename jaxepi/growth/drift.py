@@ -43,6 +43,8 @@ FADE = 0.97
 _STEEPEST_FALL, _SHARPEST_BEND, _SHARPEST_BEND_AHEAD = 0.13, 0.02, 0.005
 _SLOW_DRIFT, _SLOW_TURN = 40, 60
 """The ages in days from which a wave counts as slow."""
+_HASTE = 0.3
+"""This power of a young wave's pace lets it bend further, and keeps its trend for longer."""
 _ONSET = 0.02
 """A wave begins when its curve reaches this share of its highest."""
 _WEEK = 7.0
@@ -88,7 +90,8 @@ class Pace(NamedTuple):
         slopes, steps = np.diff(log_curves), np.arange(log_curves.shape[-1] - 1)
         bends = _SHARPEST_BEND * max(self.turn, self.calendar**2) * steps
         slopes = np.maximum.accumulate(slopes + bends, axis=-1) - bends
-        ahead = _SHARPEST_BEND_AHEAD * self.turn**2 * (steps[known - 1 :] - known + 2)
+        haste = (self.turn / self.calendar) ** _HASTE
+        ahead = _SHARPEST_BEND_AHEAD * self.turn**2 * haste * (steps[known - 1 :] - known + 2)
         slopes[..., known - 1 :] = np.maximum(
             slopes[..., known - 1 :], slopes[..., [known - 2]] - ahead
         )
@@ -112,7 +115,7 @@ def estimate_drift(
 ) -> list[Drift]:
     """Filter the last periods of each region, whose fitted log counts are in `log_curves`."""
     paces = list(map(_pace, regions, log_curves))
-    grids = [_candidates(pace.wander, regions[0].spacing.is_daily) for pace in paces]
+    grids = [_candidates(pace.wander, pace.calendar, regions[0].spacing.is_daily) for pace in paces]
     recent = map(_recent, regions, counts, log_curves, paces)
     opening, *steps = map(np.array, zip(*recent, strict=True))
     candidates = Candidates._make(np.stack(grids, axis=1))
@@ -152,7 +155,7 @@ def _recent(
 
 
 @functools.lru_cache(maxsize=128)
-def _candidates(days: float, daily: bool) -> Candidates:
+def _candidates(days: float, calendar: float, daily: bool) -> Candidates:
     grid = itertools.product(_DISPERSIONS, _TRUSTS, _WEEKDAY_SDS, _RESTLESSNESS)
     dispersion, trust, weekday_sd, scale = np.transpose(list(grid))
     same = np.ones_like(scale)
@@ -163,7 +166,7 @@ def _candidates(days: float, daily: bool) -> Candidates:
         scale * _LEVEL_SD * days**0.5,
         scale * _TREND_SD * days**1.5,
         same * _FIRST_TREND_SD * days,
-        same * _DAMPING**days,
+        same * _DAMPING ** (days * (calendar / days) ** _HASTE),
     )
 
 

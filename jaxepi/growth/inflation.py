@@ -32,8 +32,12 @@ def usual_dispersion(cases: ByPeriod, means: ByPeriod) -> Scalar:
     return jnp.fmax(jnp.nansum(weights * excess) / share, 0.0)
 
 
-def of_total(cases: ByPeriod, means: ByPeriod, noise: Scalar) -> Scalar:
-    """For the sum of the cases, whose dispersion is `noise`."""
+def of_total(cases: ByPeriod, means: ByPeriod, noise: Scalar, inherited: Scalar) -> Scalar:
+    """For the sum of the cases, whose dispersion is `noise`.
+
+    Noise in reporting is in the sources too, so about a third of it cancels from R.
+    """
+    noise *= (2 + inherited) / 3
     means = jnp.where(jnp.isnan(cases), 0.0, means)
     return jnp.fmax(1 + noise * jnp.sum(means**2) / jnp.sum(means), 1.0)
 

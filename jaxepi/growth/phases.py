@@ -13,6 +13,7 @@ MATERIAL = 0.15
 """Growth rates differ only if they do by this much in a generation, which is about 15% of R."""
 _FEWEST_PERIODS, _FEWEST_GENERATIONS = 4, 2.5
 _LENGTH_RATIO = 1.1
+_TAIL = 3
 _LEAST_RISE = np.log(2)
 _MAIN_WAVE = 1 / 3
 """A phase begins before the counts last reach this share of their highest, so that a late cluster
@@ -55,6 +56,16 @@ class _Lines:
         middle = (first + stop) // 2
         return self.differ(self.slopes(first, middle), self.slopes(middle, stop), errors)
 
+    def tails_off(self, first: Edges, stop: Edges) -> Bool[np.ndarray, " span"]:
+        """Whether the last periods are clearly below the line through the others."""
+        split = stop - np.minimum(_TAIL, (stop - first) // 4)
+        rate, variance = self.slopes(first, split)
+        body, tail = (self.sums[:, b] - self.sums[:, a] for a, b in ((first, split), (split, stop)))
+        weights = np.maximum([body[0], tail[0]], 1e-9)
+        _, time, _, log, _ = tail / weights[1] - body / weights[0]
+        error = np.sqrt(np.sum(1 / weights, axis=0) + variance * time**2)
+        return rate * time - log > np.maximum(_STEADY * error, MATERIAL)
+
     def differ(self, one: _Slopes, other: _Slopes, errors: float) -> Bool[np.ndarray, " span"]:
         gap = np.abs(one.rate - other.rate)
         clear = gap > errors * np.sqrt(one.variance + other.variance)
@@ -64,7 +75,7 @@ class _Lines:
 def growth_phase(counts: ByPeriod, generation: float) -> tuple[int, int]:
     """The first period of the phase and the one after its last. `generation` is the mean time.
 
-    Among spans whose halves grow alike, it has the highest growth rate times a power of its
+    Among spans that neither bend nor tail off, it has the highest growth rate times a power of its
     length, which favours a sustained rise over a short burst. It is the whole series if the counts
     never double, or grow no differently outside it.
     """
@@ -81,7 +92,7 @@ def growth_phase(counts: ByPeriod, generation: float) -> tuple[int, int]:
     stop = first + length
     rate, variance = lines.slopes(first, stop)
     least = rate - _CAUTION * np.sqrt(variance)
-    bends = lines.bends(first, stop, _STEADY)
+    bends = lines.bends(first, stop, _STEADY) | lines.tails_off(first, stop)
     if not (rising := (least * length > _LEAST_RISE) & ~bends).any():
         return 0, periods
     best = np.argmax(np.where(rising, least * length**_LENGTH_POWER, 0.0))

@@ -142,7 +142,7 @@ def _span(
     inherited = inflation.inherited_share(explained, factors * fitted, renewed)
     chained, beyond = inflation.of_slope(cases, factors * fitted, generation, inherited)
     dispersion = inflation.dispersion(explained, renewed, 1)
-    excess = jnp.stack([beyond, inflation.of_total(explained, renewed, dispersion) - 1])
+    excess = jnp.stack([beyond, inflation.of_total(explained, renewed, dispersion, inherited) - 1])
     drops = renewal.DROP_95 * (jnp.stack([chained, 1.0]) + excess * student)
     # The supposed earlier cases are at least as uncertain as the counts that they are taken from.
     drops = drops.at[1].multiply(1 + 2 * assumed)

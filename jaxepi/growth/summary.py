@@ -40,7 +40,7 @@ def drawn_totals(
 def final_total(
     to_come: Estimates, draws: Draws, so_far: ByRegion, largest: ByRegion, seed: int, size: int
 ) -> Estimates:
-    """The cases reported so far, plus `size` Poisson counts around those that the curve has to come."""
+    """The cases reported so far, plus `size` Poisson counts around those still to come."""
     means = np.fmin(draws[:, np.arange(size) % draws.shape[1]], 1e18)
     seeds = np.random.SeedSequence(seed)
     counts = [np.random.default_rng(seeds).poisson(own) for own in means]
