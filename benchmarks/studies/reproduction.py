@@ -13,9 +13,7 @@ Branching processes seen for 25 to 45 days, half from their first cases and half
 of the epidemic. The generation time has mean 5 and sd 2, or mean 6 and sd 5, and R is 0.8 to 2.2. \
 Transmission and reporting each vary from day to day, with dispersions from 0.003 to 0.1; 30% to \
 100% of cases are reported, and half the regions have a weekday pattern. In the second study R is \
-1.6 to 3 for 18 to 30 days and then 0.6 to 0.9 for 30, and the truth is the first. \
-The maximum-likelihood interval and the end of the phase were revised once after a first run on this \
-seed, which gave 98.2% coverage and 8.0% rejections."""
+1.6 to 3 for 18 to 30 days and then 0.6 to 0.9 for 30, and the truth is the first."""
 GENERATIONS = ((5.0, 2.0), (6.0, 5.0))
 WEEK = np.array([1.3, 1.25, 1.2, 1.15, 1.1, 0.6, 0.4])
 
@@ -48,7 +46,7 @@ def controlled(rng):
 
 
 def studies(regions, seed):
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng([seed, 1])  # The plain seed's regions informed two choices.
     for label, course in (("constant R", steady), ("growth, then control", controlled)):
         for generation in GENERATIONS:
             weights, columns, truth = interpolating_weights(*generation, "gamma"), {}, {}
