@@ -9,7 +9,7 @@ from jaxepi.data.errors import Choice, Question
 from jaxepi.data.notes import Repair, counted, named, quoted
 from jaxepi.data.options import ReadOptions
 from jaxepi.data.rows import Rows
-from jaxepi.data.vocabulary import says_new, says_running_total, says_total
+from jaxepi.data.vocabulary import says_new, says_running_total, says_total, words_of
 
 _CONVINCING = 5.5
 """The log of the odds for running totals at which a neutral header is questioned."""
@@ -150,7 +150,9 @@ def _verdict(rows: Rows, stream: str, steps: _Steps, headers: list[str]) -> Verd
         return "totals"
     # A fortnight of new counts may rise throughout by chance, so only a clean rise is questioned.
     is_long = np.count_nonzero(steps.levels) >= _LONG_RISE
-    clean = steps.fallen <= 1 and steps.share_undone <= 0.03
+    # A bare "Total" is often the sum over groups, and is allowed no fall at all.
+    slip = called_total and any(len(words_of(header)) > 1 for header in headers)
+    clean = steps.fallen <= slip and steps.share_undone <= 0.03
     if odds >= (_OVERWHELMING if called_new else _CONVINCING):
         return "totals" if is_long or clean or odds >= 2 * _CONVINCING else "perhaps"
     if called_total and steps.rises >= 3 and (steady or odds > 0):
