@@ -23,6 +23,7 @@ Matrices = Float[np.ndarray, "lane coordinate coordinate"]
 
 _QUEUE_ENTRIES, _QUEUE_LIMITS = 2**17, (16, 4096)
 """A call's queue holds about this many entries of bases, and this many searches."""
+_LOSSES_AT_ONCE = 32
 
 
 class Optima(NamedTuple):
@@ -168,8 +169,18 @@ def losses_at(
 ) -> Float[np.ndarray, "lane point"]:
     """The loss at several points of each lane."""
     lanes = np.repeat(np.arange(len(problems)), points.shape[1])
-    found = evaluate(problems[lanes], points.reshape(len(lanes), points.shape[2]))
-    return found.loss.reshape(points.shape[:2])
+    own, flat = problems[lanes], points.reshape(len(lanes), points.shape[2])
+    if problems.model.lanes > 1 and lanes.size:
+        losses = own.map(_loss, (flat,), width=_LOSSES_AT_ONCE, capacity=_QUEUE_LIMITS[1])
+    else:
+        losses = evaluate(own, flat).loss
+    return losses.reshape(points.shape[:2])
+
+
+@compiled
+def _loss(lane: Lane, point: Float[Array, " coordinate"], stacked: Problem) -> Float[Array, ""]:
+    """A likelihood that is small enough for lanes also compiles quickly without its gradient."""
+    return stacked.for_lane(lane).loss(point)
 
 
 def _searched(problems: Problems, searches: _Search, solver: Solver) -> Ends:

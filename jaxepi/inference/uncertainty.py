@@ -7,7 +7,7 @@ from scipy.special import chdtri, ndtri
 from jaxepi.inference.curvature import Curvature
 from jaxepi.inference.intervals import Profile
 from jaxepi.inference.modes import Search
-from jaxepi.inference.optimiser import evaluate, losses_at
+from jaxepi.inference.optimiser import losses_at
 from jaxepi.inference.profile import ByLane, Path
 from jaxepi.inference.scales import Z_95
 from jaxepi.numerics.trees import rows_of
@@ -50,7 +50,7 @@ def approximate_draws(
     untested[probes], rejected[probes] = False, ~passed
     for attempt in range(_SHRINKS):
         region, draw = np.nonzero(untested)
-        losses = evaluate(problems[region], (centres + offsets)[region, draw]).loss
+        losses = losses_at(problems[region], (centres + offsets)[region, draw, None])[:, 0]
         rejected[region, draw] = ~(losses < ceiling[region])
         offsets[rejected] *= 0.4 if attempt < _SHRINKS - 1 else 0.0
         untested, rejected = rejected, np.zeros_like(rejected)
