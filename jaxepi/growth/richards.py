@@ -153,6 +153,10 @@ class Richards(AbstractLikelihoodModel):
         sizes = {"total": filled.sum(), "first": filled[:3].sum(), "ceiling": ceiling}
         return assemble(series, reports, self.growth_rate, horizon, **sizes)
 
+    def quick(self, data: Prepared) -> Prepared:
+        """There is no filter to look for, which would cost more than preparing the region."""
+        return data
+
     def parameters(self, data: Prepared) -> dict[str, Parameter]:
         natural = not coordinates.NATURAL.isdisjoint(self.priors)
         if self.published:

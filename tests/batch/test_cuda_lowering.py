@@ -128,6 +128,7 @@ CASES = {
     "nmixture-big-counts": lambda: fit(jaxepi.NMixture(), scale=300),
     "nmixture-moments": nmixture_moments,
     "growth": lambda: fit(jaxepi.Richards(curve="generalised")),
+    "growth-in-lanes": lambda: fit(jaxepi.Richards()),
     "reproduction": lambda: fit(jaxepi.Reproduction(generation_time=(3, 1))),
     "delays": lambda: fit(jaxepi.ReportingDelays(draws=100, triples=64, compare_origins=1)),
     "delays-simulation": simulate_delays,
