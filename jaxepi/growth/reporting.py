@@ -71,7 +71,8 @@ def _towering(cases: ByPeriod) -> dict[int, float]:
 
     Batches between zeros, and those that come every week, are how such a source reports.
     """
-    found, near = {}, np.maximum(np.fmax(cases[:-2], cases[2:]), _BUSY)
+    found: dict[int, float] = {}
+    near = np.maximum(np.fmax(cases[:-2], cases[2:]), _BUSY)
     for position in (np.flatnonzero(cases[1:-1] > _TOWER * near) + 1).tolist():
         around = np.append(
             cases[max(position - 2, 0) : position], cases[position + 1 : position + 3]
