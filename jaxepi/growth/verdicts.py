@@ -30,7 +30,7 @@ def judge_counts(solution: Solution, regions: Sequence[Region]) -> Solution:
     checks = check_counts([one.part.dates for one in regions], counts, means, variances)
     least, most = factors.min(axis=1), factors.max(axis=1)
     found = findings_where(least < 1, findings.WEEKDAYS, least=least, most=most)
-    for row in np.flatnonzero(backlogs.any(axis=1)):
+    for row in np.flatnonzero(backlogs.any(axis=1)).tolist():
         part, periods = regions[row].part, np.flatnonzero(backlogs[row])
         backlog = findings.BACKLOG(cases=part.cases[periods].sum(), dates=part.dates[periods])
         found[row].insert(0, backlog)
