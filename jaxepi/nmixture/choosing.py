@@ -99,7 +99,8 @@ def _suit_the_exact_sum(model: Any, regions: list[Region], options: FitOptions) 
         regression.rates(values | {"detection": max(low, 1e-9)}, region.data.terms, np)
         for region, values, low in zip(regions, estimates, lowest, strict=True)
     )
-    return [suits(one, np.min(own.detection)) for one, own in zip(regions, rates, strict=True)]
+    least = (float(np.min(own.detection)) for own in rates)
+    return [suits(one, share) for one, share in zip(regions, least, strict=True)]
 
 
 def _search(model: Any, regions: list[Region], options: FitOptions) -> Search:

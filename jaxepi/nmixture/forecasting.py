@@ -50,7 +50,7 @@ def last_state(
     one = moment_draws.run_filter(drawn, data, likelihood)
     last = rows_of(moment_draws.smoothed(one), slice(-1, None))
     missed, shifts = moment_draws.sample(np.random.default_rng([seed, 1]), last, _LEVELS)
-    active = one.reported.active[-1] + missed.reshape(-1, _LEVELS)
+    active = np.asarray(one.reported.active)[-1] + missed.reshape(-1, _LEVELS)
     noise = moment_draws.at_draws(one.noise, _LEVELS)
     return active, (noise, rows_of(shifts, 0)) if data.is_noisy else None
 

@@ -76,14 +76,15 @@ def _history(
         centre = median if by_median else centres[:, 0]
         return Band(centre, np.fmin(lower, centre), np.fmax(upper, centre), region.start)
 
-    known, padded = one.reported.active, region.data.reported.active
+    known, padded = np.asarray(one.reported.active), region.data.reported.active
     bands = {
         "active_cases": band(known + past.missed, known + missed),
         "reported_active": Band(padded[: len(region.part)], start=region.start),
     }
     for name in compress(Shifts._fields, region.data.noisy):
         bands[name] = band(getattr(rates, name), getattr(drawn, name))
-    averages = Params(*(np.average(rate[1:, 0], weights=known[:-1, 0] + 1e-9) for rate in rates))
+    at_estimate = (np.asarray(rate)[1:, 0] for rate in rates)
+    averages = Params(*(np.average(rate, weights=known[:-1, 0] + 1e-9) for rate in at_estimate))
     staying = hidden_survival(rates, likelihood, np)[1:, 0]
     survival = np.average(staying, weights=past.missed[:-1, 0] + 1e-9)
     by_draw = rows_of(rates, (slice(None), slice(1, None)))
@@ -107,7 +108,7 @@ def _with_drift(solution: Solution, noisy: np.ndarray, pasts: list[_History]) ->
         put(name, drifts, estimates_of([getattr(past.averages, name) for past in pasts]))
     detection, survival = estimates["detection"][:, :3].T, [past.survival for past in pasts]
     ever_reported = estimates_of(*(detection / (1 - (1 - detection) * survival)))
-    put("ascertainment", noisy[:, 1:].any(axis=1), ever_reported)
+    put("ascertainment", np.asarray(noisy[:, 1:].any(axis=1)), ever_reported)
     for name, stream in STREAM_OF.items():
         estimates[name] = estimates_of(np.where(noisy[:, stream], solution.values[name], np.nan))
     return replace(solution, estimates=estimates, posterior=posterior)
