@@ -184,12 +184,22 @@ def test_the_correlation_estimator_has_no_veto(counts_of, noisy_wave):
     assert (fit.status, fit.reasons) == ("ok", "estimators_disagree")
 
 
-def test_outside_evidence_narrows_the_case_delay(fitted):
+@pytest.fixture(scope="module")
+def case_delays(fitted):
+    """Without evidence on the active period, and with it."""
     evidence = jaxepi.Evidence("active_period", 4.0, 3.9, 4.1)
     result = jaxepi.fit(ReportingDelays(), fitted.counts.select("plain"), evidence=evidence)
-    alone, helped = (
-        RegionView(r, "plain").estimates["cases_minus_deaths"] for r in (fitted, result)
-    )
+    return [RegionView(r, "plain").estimates["cases_minus_deaths"] for r in (fitted, result)]
+
+
+@pytest.mark.xfail(strict=True, reason="With the profile's wider limits, the ratio is 0.62.")
+def test_outside_evidence_more_than_halves_the_case_delays_interval(case_delays):
+    alone, helped = case_delays
+    assert helped.upper - helped.lower < 0.4 * (alone.upper - alone.lower)
+
+
+def test_outside_evidence_narrows_the_case_delay(case_delays):
+    alone, helped = case_delays
     assert helped.lower < 6 < helped.upper
     assert helped.std_error < 0.4 * alone.std_error
     assert alone.lower < helped.lower and helped.upper < alone.upper
