@@ -173,7 +173,8 @@ def run():
     record.remarks.append(
         "pandas.read_csv only splits these files. jaxepi also parses the dates, checks every "
         "cell, lays each region on a regular grid and repairs it, and that work for each region"
-        " is what exceeds the target."
+        " is what exceeds the target. A region's record also holds more than the release's did, "
+        "which shows in a file of many short regions."
     )
     return record
 
