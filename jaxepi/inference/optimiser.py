@@ -85,22 +85,22 @@ def descend(
         objective = Objective(lambda move: problem.loss(place(move)), evaluate)
         return solver.step(progress, objective, search.tolerance)
 
+    def advance(own: Any, lanes: Lane, searches: _Search, idle: Array, state: tuple) -> tuple:
+        return jax.lax.while_loop(
+            lambda inner: jnp.all(solver.unfinished(inner[1], searches.max_steps) | idle),
+            lambda inner: (inner[0] + 1, side_by_side(turn, width, own, lanes, searches, inner[1])),
+            state,
+        )
+
     if width == 1 and isinstance(solver, QuasiNewton) and stacked.model.fuses(stacked.data):
-        turn = fused(turn)
+        advance = fused(advance)
 
     def until_one_ends(state: tuple) -> tuple:
         held, taken, turns, progress, table = state
         lanes, searches = rows_of(queue, jnp.minimum(held, count - 1))
         rows, idle = rows_of((stacked.data, stacked.layout), lanes.row), held >= count
 
-        turns, progress = jax.lax.while_loop(
-            lambda inner: jnp.all(solver.unfinished(inner[1], searches.max_steps) | idle),
-            lambda inner: (
-                inner[0] + 1,
-                side_by_side(turn, width, rows, lanes, searches, inner[1]),
-            ),
-            (turns, progress),
-        )
+        turns, progress = advance(rows, lanes, searches, idle, (turns, progress))
         ended = ~solver.unfinished(progress, searches.max_steps) & ~idle
         point = searches.start + jnp.sum(searches.basis * progress.point[:, None], axis=2)
         flags = (solver.converged(progress), progress.met_undefined, progress.evaluations)
