@@ -57,11 +57,17 @@ def simulate(key: PRNGKeyArray, params: Params, periods: int) -> Float[Array, " 
 
 
 def observed_log_likelihood(
-    counts: Float[Array, " period"], means: Float[Array, " period"], dispersion: ArrayLike
+    counts: Float[Array, " period"],
+    means: Float[Array, " period"],
+    dispersion: ArrayLike,
+    log_factorials: Float[ArrayLike, " period"] | None = None,
 ) -> Scalar:
     observed = ~jnp.isnan(counts)
     terms = negative_binomial_log_pmf(
-        jnp.where(observed, counts, 0.0), jnp.where(observed, means, 1.0), dispersion
+        jnp.where(observed, counts, 0.0),
+        jnp.where(observed, means, 1.0),
+        dispersion,
+        log_factorials,
     )
     return jnp.sum(jnp.where(observed, terms, 0.0))
 

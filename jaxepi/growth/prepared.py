@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Scalar
+from scipy.special import gammaln
 
 from jaxepi.data import InputError, Series
 from jaxepi.growth.reporting import Reports
@@ -23,6 +24,7 @@ class Prepared:
 
     Attributes:
         counts: what the likelihood is about, NaN where unobserved.
+        log_factorials: of those counts.
         factors: by which each period's weekday multiplies the curve.
         backlogs: true in the periods whose counts are left out as backlogs.
         start, span: the times at which the first period begins and the last one ends.
@@ -35,6 +37,7 @@ class Prepared:
     """
 
     counts: Float[np.ndarray, " period"]
+    log_factorials: Float[np.ndarray, " period"]
     factors: Float[np.ndarray, " period"]
     backlogs: Bool[np.ndarray, " period"]
     start: Float[np.ndarray, ""]
@@ -87,10 +90,11 @@ def assemble(
         terms, labels = pad(built.matrix[:, 1:], length, 0.0), built.labels[1:]  # type: ignore[assignment]
         spread = built.matrix[: len(series), 1:].std(axis=0)
         steps = 1 / np.where(spread > 0, spread, 1.0)
-    backlogs = np.zeros(length, bool)
+    counts, backlogs = pad(reports.counts, length), np.zeros(length, bool)
     backlogs[reports.backlogs] = True
     return Prepared(
-        counts=pad(reports.counts, length),
+        counts=counts,
+        log_factorials=gammaln(np.fmax(counts, 0) + 1),
         factors=reports.factors(length),
         backlogs=backlogs,
         start=np.asarray(start, float),

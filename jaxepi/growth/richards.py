@@ -179,7 +179,13 @@ class Richards(AbstractLikelihoodModel):
     def log_likelihood(self, values: Values, data: Prepared) -> Scalar:
         means = self.curves(values, data)["fitted_cumulative" if self.published else "fitted"]
         means *= data.factors
-        return observed_log_likelihood(jnp.asarray(data.counts), means, values["dispersion"])
+        counts = jnp.asarray(data.counts)
+        return observed_log_likelihood(counts, means, values["dispersion"], data.log_factorials)
+
+    def fuses(self, data: Prepared) -> bool:
+        """The solver, a formula's product of matrices, a subclass or a prior may do anything."""
+        is_plain = type(self) is Richards and not (self.published or self.priors)
+        return is_plain and self.curve != "generalised" and not data.labels
 
     def log_penalty(self, values: Values, data: Prepared) -> ArrayLike:
         return paper.log_growth_prior(values, data) if self.published else 0.0

@@ -92,7 +92,7 @@ def descend(
             state,
         )
 
-    if width == 1 and isinstance(solver, QuasiNewton) and stacked.model.fuses(stacked.data):
+    if isinstance(solver, QuasiNewton) and stacked.model.fuses(stacked.data):
         advance = fused(advance)
 
     def until_one_ends(state: tuple) -> tuple:

@@ -50,30 +50,33 @@ def log_rising_product(count: ArrayLike, dispersion: ArrayLike) -> Float[Array, 
         square = inverse**2
         return inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680)))
 
-    def log_shift(step: Array) -> Array:
-        product = jnp.ones_like(step)
+    def log_shift(first: Array) -> Array:
+        product = first
         for j in range(1, _SHIFT):
-            product *= 1 + j * step
+            product *= first + j * dispersion
         return jnp.log(product)
 
     count, dispersion = jnp.asarray(count), jnp.asarray(dispersion, float)
     near = dispersion / (1 + _SHIFT * dispersion)
-    spread, reach = count * near, count * dispersion
-    series = count * (log1p_ratio(spread) - 1) + (count - 0.5) * jnp.log1p(spread)
+    spread = count * near
+    series = log1p_ratio(spread) * (count + (count - 0.5) * spread) - count
     series += correction(near / (1 + spread)) - correction(near)
-    shift = log_shift(dispersion) - log_shift(dispersion / (1 + reach)) - _SHIFT * jnp.log1p(reach)
+    shift = log_shift(jnp.ones(())) - log_shift(1 + count * dispersion)
     return series + count * jnp.log1p(_SHIFT * dispersion) + shift
 
 
 def negative_binomial_log_pmf(
-    count: ArrayLike, mean: ArrayLike, dispersion: ArrayLike
+    count: ArrayLike, mean: ArrayLike, dispersion: ArrayLike, log_factorial: ArrayLike | None = None
 ) -> Float[Array, "..."]:
-    """Variance is mean + dispersion * mean**2: larger is noisier, and 0 is exactly Poisson."""
+    """Variance is mean + dispersion * mean**2: larger is noisier, and 0 is exactly Poisson.
+
+    The count's `log_factorial` is half the cost, so a search does well to work it out once.
+    """
     safe = jnp.maximum(count, 0.0)
     excess = jnp.multiply(mean, dispersion)
     log_pmf = (
         log_rising_product(safe, dispersion)
-        - gammaln(safe + 1.0)
+        - (gammaln(safe + 1.0) if log_factorial is None else log_factorial)
         + times_log(safe, mean / (1 + excess))
         - mean * log1p_ratio(excess)
     )
