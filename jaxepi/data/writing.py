@@ -1,5 +1,6 @@
 """Write a table as a CSV file that opens safely in a spreadsheet and reads back unchanged."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,18 +10,38 @@ import pandas as pd
 from jaxepi.data.atomic import replacing_file
 from jaxepi.data.escaping import escape_text
 
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
+
 
 def inert_csv(table: pd.DataFrame, numbers: Callable[[pd.Series], pd.Series] = pd.Series) -> str:
     """CSV in which no header or text cell can run as a formula. `numbers` formats the floats."""
 
-    def cells(column: pd.Series) -> pd.Series:
-        if column.dtype.kind == "O":
-            return escape_text(column.astype("string"))
-        return numbers(column) if column.dtype.kind == "f" else column
+    def cells(column: pd.Series) -> list[str]:
+        is_text = column.dtype.kind == "O"
+        return _texts(numbers(column) if column.dtype.kind == "f" else column, is_text)
 
-    inert = pd.DataFrame({name: cells(column) for name, column in table.items()})
-    inert.columns = pd.Index(escape_text(pd.Series(inert.columns, dtype="str")))
-    return inert.to_csv(index=False, lineterminator="\n", date_format="%Y-%m-%d")
+    lines = [_texts(pd.Series(table.columns, dtype="str"), True)]
+    lines += zip(*(cells(column) for _, column in table.items()), strict=True)  # type: ignore[arg-type]
+    return "".join([(",".join(line) or '""') + "\n" for line in lines])
+
+
+def _texts(column: pd.Series, is_text: bool) -> list[str]:
+    """Each different value is written out once, which is several times as fast as pandas."""
+    column = column.astype("string") if column.dtype == object else column
+    codes, values = pd.factorize(column)
+    if is_text:
+        texts = list(map(_quoted, escape_text(pd.Series(values, dtype="string"))))
+    elif column.dtype == np.float64:
+        texts = list(map(repr, (values + 0.0).tolist()))  # Adding zero drops a zero's sign.
+    elif column.dtype.kind == "M":
+        texts = list(pd.DatetimeIndex(values).strftime("%Y-%m-%d"))
+    else:
+        texts = list(map(str, values.to_numpy()))
+    return np.array([*texts, ""], object)[codes].tolist()
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def csv_text(table: pd.DataFrame) -> str:

@@ -23,8 +23,9 @@ from jaxepi.growth.solver import gaps_at
 from jaxepi.inference import AbstractLikelihoodModel, FitOptions, Parameter, Quantity, Values
 from jaxepi.inference.likelihood_model import Region
 from jaxepi.inference.model import Forecast, State
+from jaxepi.inference.optimiser import Points
 from jaxepi.inference.options import check_whole
-from jaxepi.inference.problems import pose_cohort
+from jaxepi.inference.problems import Problems, pose_cohort, quantities_at
 from jaxepi.inference.solution import Solution
 from jaxepi.numerics.gaps import interpolated
 from jaxepi.results import RegionFit, RegionSkipped
@@ -206,6 +207,10 @@ class Richards(AbstractLikelihoodModel):
     def prepare_fit(self, series: Series, options: FitOptions) -> Prepared:
         data = super().prepare_fit(series, options)
         return dataclasses.replace(data, sampling=np.asarray(options.method == "nuts", float))
+
+    def warm_up(self, problems: Problems, point: Points) -> None:
+        super().warm_up(problems, point)
+        quantities_at(problems, np.repeat(point[:, None], self.uncertainty_draws, axis=1))
 
     def report(
         self, regions: Sequence[Region], solution: Solution, options: FitOptions

@@ -19,7 +19,7 @@ from jaxepi.inference.likelihood import AbstractLikelihood
 from jaxepi.inference.maximum_likelihood import maximise
 from jaxepi.inference.model import AbstractModel, Forecast, State
 from jaxepi.inference.modes import Search, search, starting_points
-from jaxepi.inference.optimiser import Points
+from jaxepi.inference.optimiser import Points, losses_at
 from jaxepi.inference.options import FitOptions
 from jaxepi.inference.priors import Priors, as_priors, describe_prior
 from jaxepi.inference.problems import Problems, pose, pose_cohort
@@ -148,6 +148,8 @@ class AbstractLikelihoodModel(AbstractModel, AbstractLikelihood):
         """Call the later stages' programs on one lane, so that they compile beside the search's."""
         problems.map(describe, (point,))
         bands_at(problems, np.repeat(point[:, None], 1 + self.uncertainty_draws, axis=1), False)
+        if self.lanes > 1:
+            losses_at(problems, point[:, None])
 
     @property
     def can_forecast(self) -> bool:
