@@ -15,7 +15,7 @@ from benchmarks import studies
 from benchmarks.harness import Record, main, save_part
 from jaxepi.cli.cache import enable_compilation_cache
 
-REGIONS, SEED = 200, 481_207
+REGIONS, SEED = 200, 902_113
 METHODS = [module.name for module in pkgutil.iter_modules(studies.__path__)]
 
 METHOD = f"""\

@@ -111,7 +111,6 @@ def _completion(
         * (age >= silence),
         correlation=spread.correlation,
         by_delay=(arrived / kept).mean(0),
-        delay_loadings=loadings,
         unseen=float(-np.expm1(-unseen[0])),
         silence=silence,
         checks=int(spread.checks[region]),

@@ -21,7 +21,7 @@ class Completion:
         unrevised: the chance that a count is never revised, beyond what its size explains.
         correlation: that of each factor between two regions.
         by_delay: the share of a new period's final count that is reported by each delay, up
-            to the longest. `delay_loadings` is its error, like `loadings`.
+            to the longest.
         unseen: the share that is put at longer delays than the file has had time to show.
         silence: the periods since the region's last report, if it seems to have missed some.
         checks, coverage, surprise: how past estimates fared. See `revisions.Spread`.
@@ -34,7 +34,6 @@ class Completion:
     unrevised: Float[np.ndarray, " period"]
     correlation: float
     by_delay: Float[np.ndarray, " delay"]
-    delay_loadings: Float[np.ndarray, "delay factor"]
     unseen: float
     silence: int
     checks: int

@@ -41,6 +41,20 @@ def spanning_the_ridge(solution: Solution, cutoff: ByLane) -> Solution:
     return solution.adding(estimates=estimates)
 
 
+def trading_with_carry_over(solution: Solution) -> Solution:
+    """Let M* reach as far as α's interval asks: the cases fix only M* / (1 - α).
+
+    The curvature misses this at a small α, where 1 - α hardly moves with its logit.
+    """
+    if "capacity" not in solution.estimates:
+        return solution
+    rows, leaving = solution.estimates["capacity"].copy(), 1 - solution.estimates["carry_over"]
+    least, most = (rows[:, :1] * leaving[:, [2, 1]] / leaving[:, :1]).T
+    rows[:, 1] = np.where(least < rows[:, 1], least, rows[:, 1])
+    rows[:, 2] = np.where(most > rows[:, 2], most, rows[:, 2])
+    return solution.adding(estimates={"capacity": rows})
+
+
 def withholding_arrivals(solution: Solution) -> Solution:
     """No intervals for the arrivals where they would rest on a parameter that is on its limit."""
     problems, curvature = solution.problems, solution.curvature

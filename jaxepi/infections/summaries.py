@@ -18,6 +18,8 @@ _SHARES = (*RATE_OF.values(), "seroprevalence", "share_infected")
 _PEOPLE = ("infections", "cumulative_infections", "true_total")
 _SCALED = ("true_total", "ascertainment", "fatality")
 _FITTED_DRAWS = 170
+_UNSEEN_TURN = 0.45
+"""By this share the last day's interval must grow to hold 95% of simulated epidemics' R."""
 _NONE_SEEN = 3.7
 """The upper 97.5% limit of a Poisson mean after a count of zero."""
 
@@ -41,6 +43,7 @@ def log_series(member: Member, paths: Paths, assumptions: Assumptions) -> dict[s
         found["reproduction_number"] = infections - pressure
         if member.has_scale:
             found["reproduction_number"] += _chance(pressure, lengths)
+    found = {name: _allowing_for_a_turn(values, region) for name, values in found.items()}
     if member.has_scale:
         ever = through(lambda daily: np.cumsum(member.counted(daily), axis=0)[edges[1:] - 1], logs)
         found |= {"infections": infections, "cumulative_infections": ever}
@@ -168,6 +171,18 @@ def _chance(pressure: Logs, days: np.ndarray) -> Logs:
     expected = np.exp(pressure[:, :1]) * np.maximum(7 / days, 1)
     normals = np.random.default_rng(0).standard_normal(pressure.shape[1] - 1)
     return np.append(0.0, normals) / np.sqrt(np.maximum(expected, 1.0))
+
+
+def _allowing_for_a_turn(trend: Logs, region: Region) -> Logs:
+    """Widen R or the growth rate as far as a period's infections are still unreported.
+
+    The curve's prior expects small steps, and an abrupt turn in those days has not shown yet.
+    """
+    edges = region.timeline.edges
+    ages = edges[-1] - edges[1:]
+    shown = [pmf.cumsum()[np.minimum(ages, len(pmf) - 1)] / pmf.sum() for pmf in region.layout.pmfs]
+    widening = 1 + _UNSEEN_TURN * (1 - np.max(shown, axis=0))
+    return trend[:, :1] + widening[:, None] * (trend - trend[:, :1])
 
 
 def _antibodies(infections: np.ndarray, assumptions: Assumptions) -> np.ndarray:

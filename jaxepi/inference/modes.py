@@ -13,7 +13,8 @@ from jaxepi.numerics.trees import concatenate, rows_of, with_rows
 
 TRUNCATION_TOLERANCE = 1e-3
 """The most that a bound may take from the log-likelihood before it counts as binding."""
-_MASS_CUT_OFF = 0.01
+MASS_CUT_OFF = 0.01
+"""The share of a posterior that a bound may remove."""
 _SHORT_RUN = 24
 _MODES_KEPT = 16
 
@@ -63,7 +64,7 @@ def binds(
 def cuts_off(problems: Problems, points: ManyPoints) -> Bool[np.ndarray, " lane"]:
     """Whether the bound on hidden counts removes over 1% of the mass that `points` stand for."""
     lost = np.expm1(np.minimum(truncation_losses(problems, points), 50.0))
-    return ~(np.mean(lost, axis=1) < _MASS_CUT_OFF)
+    return ~(np.mean(lost, axis=1) < MASS_CUT_OFF)
 
 
 def starting_points(problems: Problems) -> tuple[Lanes, Points]:

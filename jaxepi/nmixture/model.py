@@ -294,8 +294,9 @@ class NMixture(AbstractLikelihoodModel):
         if solution.is_posterior:
             return solution
         solution = ridge.follow_detection(solution)
-        has_ascertainment = "ascertainment" in solution.estimates
-        return ridge.profile_ascertainment(solution) if has_ascertainment else solution
+        if family(self.likelihood) != "cohort":
+            return solution
+        return ridge.profile_ascertainment(ridge.open_endless_ridges(solution))
 
     def report(
         self, regions: Sequence[Region], solution: Solution, options: FitOptions

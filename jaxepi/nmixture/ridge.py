@@ -1,9 +1,12 @@
 """Intervals that must follow detection's profile, because their quantities trade off with it."""
 
+from dataclasses import replace
+
 import numpy as np
 from jaxtyping import Float
 from scipy.special import expit, logit
 
+from jaxepi.inference.findings import RIDGE
 from jaxepi.inference.scales import Z_95
 from jaxepi.inference.solution import Solution, estimates_of, findings_where
 from jaxepi.nmixture import findings
@@ -51,6 +54,26 @@ def follow_detection(solution: Solution) -> Solution:
     doubtful = ("importation" in names) & (highest > _LONG_RIDGE * detection)
     found = findings_where(doubtful, findings.IMPORTATION_TRADES_OFF)
     return solution.adding(found, estimates=estimates)
+
+
+def open_endless_ridges(solution: Solution) -> Solution:
+    """Where detection may be zero, its upper limit and importation's lower one are left open too.
+
+    A huge, hardly detected epidemic can mimic any smooth trend, and the likelihood favours it. In
+    simulations, a third of the upper limits of such fits lay below the truth.
+    """
+    endless = np.isinf(solution.profiles["detection"].limit[:, 0])
+    estimates = {}
+    for name, side, limit in (("detection", 2, 1.0), ("importation", 1, 0.0)):
+        if name in solution.estimates:
+            estimates[name] = rows = solution.estimates[name].copy()
+            rows[endless & ~np.isnan(rows[:, side]), side] = limit
+    opened = RIDGE(name="detection", lower=0.0, upper=1.0)
+    restated = list(solution.findings)
+    for row in np.flatnonzero(endless):
+        kept = (one for one in restated[row] if one.kind is not findings.IMPORTATION_TRADES_OFF)
+        restated[row] = tuple(opened if one.kind is RIDGE else one for one in kept)
+    return replace(solution, findings=restated).adding(estimates=estimates)
 
 
 def _inside_the_interval(solution: Solution) -> Float[np.ndarray, "region point coordinate"]:

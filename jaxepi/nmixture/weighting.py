@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxepi.inference import Evidence, FitOptions, bayes
-from jaxepi.inference.modes import Search, search
+from jaxepi.inference.modes import MASS_CUT_OFF, Search, search
 from jaxepi.inference.problem import Lane, Problem
 from jaxepi.inference.problems import Problems, with_other_data
 from jaxepi.inference.solution import Solution
@@ -25,7 +25,6 @@ LEAST_EFFICIENCY = 0.5
 INTERPOLATION_TOLERANCE = 0.05
 """In log weight. It moves a posterior mean by at most this many standard deviations."""
 _FEWEST_PROBES, _PROBES_PER_TERM = 96, 3
-_MASS_CUT_OFF = 0.01
 _PER_CALL = 64
 
 Draws = Float[np.ndarray, "region draw coordinate"]
@@ -129,10 +128,10 @@ def _weigh(problems: Problems, draws: Draws, approximate: ByDraw) -> _Weighted:
     peak = np.nan_to_num(logs.max(axis=1, keepdims=True), neginf=0.0)
     weights, regions = np.exp(logs - peak), np.arange(len(draws))[:, None]
     total = np.maximum(weights.sum(axis=1), 1e-300)
-    lightest = regions, np.argsort(logs, axis=1)[:, : int(2 * _MASS_CUT_OFF * logs.shape[1]) + 4]
+    lightest = regions, np.argsort(logs, axis=1)[:, : int(2 * MASS_CUT_OFF * logs.shape[1]) + 4]
     wider = approximate[lightest] - losses(problems.widened(), draws[lightest])
     regained = np.exp(np.minimum(wider - peak, 50.0)) - weights[lightest]
-    binding = regained.sum(axis=1) > _MASS_CUT_OFF * total
+    binding = regained.sum(axis=1) > MASS_CUT_OFF * total
     found = _Weighted(problems, weights / total[:, None], binding)
     if not (rows := np.flatnonzero(binding & problems.may_widen)).size:
         return found

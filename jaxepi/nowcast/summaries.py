@@ -51,18 +51,15 @@ def latest_figures(draws: Draws, counts: np.ndarray, week: int) -> dict[str, Est
 def delay_figures(completion: Completion, is_daily: bool) -> dict[str, Estimate]:
     """The median takes a delay of d whole periods as spread evenly from d - 1/2 to d + 1/2.
 
-    A last day's share has no limits: they miss how much the same day's reports vary by weekday.
+    It has no limits: those from past revisions held the truth in every simulation. Nor has a last
+    day's share, whose limits miss how much the same day's reports vary by weekday.
     """
     arrived = np.minimum(completion.by_delay, 1)
-    errors = np.linalg.norm(completion.delay_loadings, axis=1)
     ends = np.append(0, np.arange(len(arrived)) + 0.5)
-    medians = (
-        np.interp(0.5, np.maximum.accumulate(np.append(0, with_error(arrived, -z * errors))), ends)
-        for z in _DEVIATIONS
-    )
+    median = np.interp(0.5, np.maximum.accumulate(np.append(0, arrived)), ends)
     shares = share_band(completion)
     return {
-        "median_delay": Estimate(*map(float, medians)),
+        "median_delay": Estimate(float(median)),
         "share_reported": Estimate(
             *(float(np.asarray(x)[-1]) for x in shares[: 1 if is_daily else 3])
         ),
