@@ -109,8 +109,8 @@ def _change(paths: list[Path], step: Callable[[Path], object]) -> None:
         raise UnfinishedSave(
             f"Cannot replace {', '.join(map(str, refusals))} ({first.strerror or first}). Close "
             "it if it is open in a spreadsheet or another program. The new result is kept in "
-            f"{paths[0].parent}, and the save is finished by the same command with --resume, or "
-            "by loading the folder in Python."
+            f"{paths[0].parent}, and the save is finished by loading the folder in Python. For a "
+            "fit or an analysis, the same command with --resume does so too."
         ) from first
 
 

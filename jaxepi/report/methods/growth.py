@@ -79,6 +79,9 @@ def _read(view: RegionView) -> Reading:
     estimates, table = view.estimates, view.table_arrays("peak")
     dates = np.concatenate([table[name] for name in Estimate._fields[:3]])
     peak, ahead = Estimate(*day_number(dates).tolist()), estimates["peak_time"]
+    if ahead.estimate < -len(view.input):
+        clause = "the curve peaked before the counts begin"
+        return trend_reading(trend_of(ahead, 0), clause, NO_VALUE, _totals(view))
     # The table has no date for an open limit, nor for one that is withheld.
     peak = Estimate(
         *(a if math.isnan(p) and math.isinf(a) else p for p, a in zip(peak, ahead, strict=True))
