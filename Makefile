@@ -31,7 +31,7 @@ test: .venv/.installed-test
 	$(BIN)/python -m pytest --numprocesses auto --dist loadfile -m "not long"
 
 test-long: .venv/.installed-test
-	$(BIN)/python -m pytest --numprocesses auto --dist worksteal -m long
+	$(BIN)/python -m pytest --numprocesses auto --dist loadfile -m long
 
 test-oldest: $(OLDEST)/.installed
 	$(OLDEST)/bin/python -m pytest --numprocesses auto --dist loadfile -m "not long"

@@ -4,6 +4,7 @@
 as it ends, for the Python that runs it, so run this with each Python.
 """
 
+import compileall
 import os
 import platform
 import subprocess
@@ -32,8 +33,9 @@ print(time.perf_counter() - started)
 
 METHOD = f"""\
 Wall time and peak memory of the whole process, report included, in one run each. The release is \
-commit {RELEASE[:7]}, unpacked apart and run just before, with the same Python and libraries. A \
-cold run starts with an empty compilation cache, and a warm run repeats it. `make demo` is the \
+commit {RELEASE[:7]}, unpacked apart and run just before, with the same Python and libraries. \
+Both have their bytecode, as after installing. A cold run starts with an empty compilation cache, \
+and a warm run repeats it. `make demo` is the \
 demo, which now runs more methods than the release's. The waves are those of the scale benchmark, \
 and the 1,000 districts repeat the demo's. A warm fit is `jaxepi.fit` alone, once it has compiled. \
 Each row starts with its version of Python."""
@@ -52,6 +54,8 @@ class Bench:
     def __init__(self, scratch):
         self.scratch, self.release, self.demo = scratch, unpack_release(scratch), None
         self.record = None
+        for source in (self.release, ROOT):  # As pip does when it installs a package.
+            compileall.compile_dir(source / "jaxepi", quiet=1)
 
     def add(self, measure, *figures):
         self.record.add(f"{PYTHON}: {measure}", *figures)

@@ -19,6 +19,12 @@ jax.config.update("jax_compilation_cache_dir", _CACHE)
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 jax.config.update("jax_enable_x64", True)
 
+# Most of the tests' time goes into compiling small programs that run once. The engine's own
+# options, which later JAX lacks in part, halve it.
+_LIGHT = "--xla_backend_optimization_level=1"
+_LIGHT += " --xla_cpu_use_fusion_emitters=false" if jax.__version_info__ < (0, 11) else ""
+os.environ.setdefault("XLA_FLAGS", _LIGHT)
+
 
 @pytest.fixture(scope="session")
 def shared():

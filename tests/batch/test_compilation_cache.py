@@ -61,7 +61,7 @@ print(inar.simulate_regions(periods=6)["region 1"].cases)
 """
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_second_run_traces_none_of_jaxepis_programs_and_keeps_no_one_elses(tmp_path, monkeypatch):
     monkeypatch.setenv("JAX_ENABLE_COMPILATION_CACHE", "false")
 
@@ -77,7 +77,7 @@ def test_a_second_run_traces_none_of_jaxepis_programs_and_keeps_no_one_elses(tmp
     assert run("traced") == first
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_program_from_jaxs_own_cache_is_not_archived_without_its_kernels(tmp_path):
     environment = os.environ | {
         "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"),

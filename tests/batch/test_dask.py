@@ -28,7 +28,7 @@ from tests.batch.helpers import (
 )
 from tests.toy_models import ConstantRate
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 IMPATIENT = {"distributed.comm.timeouts.connect": "0.3s"}
 LOOPBACK = {

@@ -17,7 +17,7 @@ from jaxepi.results import Estimate, RegionFit
 from tests.counting import counting
 from tests.report.reading import finding
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 TRUTH = {"cases_minus_deaths": 6.0, "recoveries_minus_deaths": 15.0}
 CORRELATION = ReportingDelays(estimator="correlation")
@@ -234,7 +234,6 @@ def test_the_likelihood_gives_one_answer_alone_and_in_a_cohort(fitted):
     np.testing.assert_equal(RegionView(alone, "rough").estimates, together)
 
 
-@pytest.mark.long
 def test_nuts_agrees_with_the_optimum(fitted):
     options = {"method": "nuts", "chains": 1, "warmup": 30, "samples": 20}
     result = jaxepi.fit(ReportingDelays(), fitted.counts.select("plain"), **options)
@@ -243,7 +242,6 @@ def test_nuts_agrees_with_the_optimum(fitted):
     assert draws.mean() == pytest.approx(15, abs=1)
 
 
-@pytest.mark.long
 def test_a_subclass_with_its_own_penalty_gets_one_joint_search(fitted):
     class KnownPeriod(ReportingDelays):
         def log_penalty(self, values, data):

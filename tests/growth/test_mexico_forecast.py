@@ -6,7 +6,7 @@ import pytest
 
 import jaxepi
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 OPTIONS = "--cumulative --start 2020-03-10 --end 2020-04-05 --method nuts --horizon 14"
 

@@ -10,7 +10,7 @@ from jaxepi import inar
 from jaxepi.inar import simulate_regions
 from jaxepi.inar.checking import replicates
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 PAPER_NAMES = ["carry_over", "capacity", "growth_rate", "miss_frequency"] + [
     f"reporting[{term}]" for term in ("Intercept", "t", "sin", "cos")
@@ -208,7 +208,6 @@ def test_a_survey_reveals_cases_that_every_day_misses(truth):
     assert estimates.loc["ascertainment", "estimate"] == pytest.approx(0.5, abs=0.05)
 
 
-@pytest.mark.long
 def test_a_spline_follows_two_waves_with_formulas_for_reporting():
     rng, days = np.random.default_rng(0), np.arange(30)
     arrivals = 2 + 14 * (
@@ -227,7 +226,6 @@ def test_a_spline_follows_two_waves_with_formulas_for_reporting():
     assert np.isfinite(result.forecasts["value"]).all()
 
 
-@pytest.mark.long
 def test_nuts_agrees_with_the_truth_on_a_small_series():
     counts = simulate_regions(
         1, 32, capacity=130, growth_rate=0.3, midpoint=12, reporting=0.15, miss_frequency=0.4
@@ -262,7 +260,6 @@ def test_the_paper_mode_reproduces_table_1(cli, shared, reference):
     assert (result.tables["mean_forecast"]["std_error"] > 0).all()
 
 
-@pytest.mark.long
 def test_sars_is_not_confidently_under_reported(bundled):
     verdict, estimates = of(
         jaxepi.fit(jaxepi.HiddenINAR(), bundled / "sars_hong_kong_2003.csv"), "all"

@@ -48,7 +48,7 @@ def _path_and_smoothed(params, cases, max_count, width):
     return filtering.smooth(chain, states), filtering.viterbi(chain, states)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_reference_likelihoods_paths_and_totals(reference):
     points = list(reference_points(reference))
     assert len(points) == 13
@@ -138,7 +138,7 @@ def test_poisson_gradients_for_every_period_and_under_vmap():
         np.testing.assert_allclose(gradient, slopes, atol=1e-5)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_moving_windows_equal_the_fixed_sum():
     params = inar.Params(0.7, inar.logistic_arrivals(2500.0, 0.3, 10.0, 20), 0.6, 0.5, 0.02)
     cases = np.array(inar.simulate(jax.random.key(0), params, 20).cases)

@@ -15,7 +15,7 @@ from jaxepi.nmixture import Params, paper
 from jaxepi.nmixture.regions import simulate_counts
 from tests.conftest import ROOT
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 TRUTH = Params(40.0, 1.0, 0.5, 0.7, 0.01, 0.5)
 
@@ -89,6 +89,16 @@ def test_intervals_follow_a_ridge_toward_low_detection():
     assert "may lie below its interval" in result.regions["message"].item()
 
 
+def test_a_ridge_without_an_end_sets_no_upper_limit():
+    counts = simulate_counts(Params(10.0, 2.0, 0.5, 0.5, 0.005, 0.5), 30, 1, seed=0)
+    result = jaxepi.fit(NMixture(), counts)
+    found = result.estimates.set_index("parameter")
+    assert found.loc["importation", "lower"] == 0 < 2 < found.loc["importation", "estimate"]
+    for name in ("detection", "ascertainment"):
+        assert found.loc[name, ["lower", "upper"]].tolist() == [0, 1]
+    assert "do not pin detection down between 0 and 1." in result.regions["message"].item()
+
+
 def test_the_command_goes_on_past_impossible_counts(cli, northern):
     broken = northern.assign(region="broken", recoveries=northern["recoveries"] * 3)
     pd.concat([northern.assign(region="good"), broken]).to_csv("cases.csv", index=False)
@@ -138,7 +148,6 @@ def test_unlike_likelihoods_are_not_compared():
         compare_models([NMixture(), NMixture.paper()], simulate_counts(TRUTH, 30, 3, seed=1))
 
 
-@pytest.mark.long
 def test_the_published_sampler_and_a_sweep_of_its_priors(northern, known):
     tried = {"importation": ["Uniform(0, 30)", "Uniform(0, 0.1)"]}
     sweep = prior_sensitivity(
@@ -152,7 +161,6 @@ def test_the_published_sampler_and_a_sweep_of_its_priors(northern, known):
     assert narrow["upper"]["importation"] < 0.1
 
 
-@pytest.mark.long
 def test_weighted_draws_give_the_exact_posterior(northern, known):
     model = NMixture(max_count=255, priors=paper.PRIORS)
     result = jaxepi.fit(model, northern, method="nuts", chains=2, warmup=200, samples=1000)

@@ -101,7 +101,7 @@ def test_one_region_is_not_a_group():
         jaxepi.fit(ConstantRate(), poisson_counts({"a": 3.0, "b": 0.0}, 6), pool="partial")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_finished_waves_tell_an_early_one_its_final_size(cli, tmp_path):
     rng, days = np.random.default_rng(0), np.arange(59)
     sizes, columns = {"early": 1000, "a": 400, "b": 800, "c": 1500, "d": 600}, {}
@@ -125,7 +125,7 @@ def test_finished_waves_tell_an_early_one_its_final_size(cli, tmp_path):
     assert result.forecast(3)["region"].nunique() == 5
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_shared_detection_leaves_the_other_rates_to_vary_and_sums_active_cases():
     counts, _ = simulate(seed=0, regions=6)
     result = jaxepi.fit(jaxepi.NMixture(max_count=63), counts, pool="shared")

@@ -108,6 +108,7 @@ def test_the_first_screen_holds_an_answer_and_a_chart(visit, regions):
         check_first_screens(page)
 
 
+@pytest.mark.long
 def test_so_it_does_for_3000_regions_and_the_last_has_a_chart_in_under_20_mb(visit):
     result = made_up_result(numbered(3000, ["ok", "weak", "ok"]), periods=365)
     text = render_report(result)

@@ -164,7 +164,7 @@ def _falling_product(counts: Block) -> Block:
     """n! / (n - BLOCK)!, with the factors paired from both ends."""
     product = outer = counts * (counts - (BLOCK - 1))
     for step in range(1, BLOCK // 2):
-        product *= outer + step * (BLOCK - 1 - step)
+        product = product * (outer + step * (BLOCK - 1 - step))
     return product
 
 
