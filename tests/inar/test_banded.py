@@ -3,12 +3,9 @@
 import jax
 import numpy as np
 import pytest
-from scipy import stats
 
 from jaxepi import inar
 from jaxepi.inar import banded
-from jaxepi.inar.banded.blocks import BLOCK
-from jaxepi.inar.banded.tables import tables_for
 from jaxepi.inar.paths import most_likely_path
 from jaxepi.inar.process import per_period
 from jaxepi.numerics.filtering import States
@@ -40,22 +37,6 @@ def test_a_tiny_chain_matches_enumeration():
     np.testing.assert_array_equal(found.quantiles[:4], reached.argmax(axis=2))
     path = jax.jit(most_likely_path, static_argnums=5)(params, cases, length, found.modes, 6, 128)
     np.testing.assert_array_equal(path[:4], paths[joint.argmax()])
-
-
-@pytest.mark.parametrize(
-    ("survival", "upward"),
-    [(1e-9, True), (0.5, True), (0.98, True), (0.05, False), (0.5, False), (1 - 1e-9, False)],
-)
-def test_ratios_extend_the_binomial_away_from_its_mode(survival, upward):
-    parents, step = 700, BLOCK if upward else -BLOCK
-    tables = tables_for(inar.Params(survival, 1.0, 0.5, 0.5, 0.1), 1024, np.asarray(1024))
-    first = int(survival * parents) + (0 if upward else -BLOCK)
-    chances = stats.binom.pmf(first + np.arange(BLOCK), parents, survival)
-    for start in range(first + step, first + 9 * step, step):
-        if start > -BLOCK:
-            chances = tables.next_survivors(chances, parents, start, upward)
-            exact = stats.binom.pmf(start + np.arange(BLOCK), parents, survival)
-            np.testing.assert_allclose(chances, exact, rtol=1e-9, atol=1e-290)
 
 
 @pytest.mark.parametrize("outlier", [False, True])

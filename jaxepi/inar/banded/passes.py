@@ -326,19 +326,7 @@ def _survival_row(
     def fill(part: Index, row: Array) -> Array:
         return write(row, part * BLOCK, tables.survivors(count, lowest + part * BLOCK))
 
-    def extend(part: Index, carry: tuple[Array, Block], upward: bool) -> tuple[Array, Block]:
-        chances = tables.next_survivors(carry[1], count, lowest + part * BLOCK, upward)
-        return write(carry[0], part * BLOCK, chances), chances
-
-    # The part with the mode and those beside it are worked out in full, and the rest from them.
-    last, mode = jnp.maximum(stop - first, 0), (tables.survival * (count + 1)).astype(int)
-    middle = (mode - lowest) // BLOCK
-    low, high = jnp.clip(middle - 1, 0, last), jnp.clip(middle + 1, 0, last)
-    row = repeat(low, high + 1, fill, row)
-    below, above = read(row, low * BLOCK), read(row, high * BLOCK)
-    row, _ = repeat(0, low, lambda done, carry: extend(low - 1 - done, carry, False), (row, below))
-    row, _ = repeat(high + 1, last + 1, lambda part, carry: extend(part, carry, True), (row, above))
-    return first, stop, row
+    return first, stop, repeat(0, stop - first + 1, fill, row)
 
 
 def _kernel_place(hidden: Index, survivors: Index) -> Index:

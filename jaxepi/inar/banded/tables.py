@@ -26,8 +26,6 @@ MARGIN = 4 * BLOCK
 _CELLS = np.arange(BLOCK, dtype=float)
 _NEVER = -1e300
 """A log probability whose exponential is zero, and whose product with zero is zero too."""
-_LARGEST = 700.0
-"""A log whose exponential is still finite."""
 
 
 class Period(NamedTuple):
@@ -65,7 +63,6 @@ class Tables(NamedTuple):
     log_factorials: Float[Array, " count"]
     log_ways: Float[Array, " count"]
     ways_slope: Float[Array, " count"]
-    survival: Scalar
     log_survival: Scalar
     log_leaving: Scalar
     thin: Float[Array, " block*block"]
@@ -81,20 +78,6 @@ class Tables(NamedTuple):
         ways -= self.log_factorial(parents - first - (BLOCK - 1))[::-1]
         log_pmf = ways + counts * self.log_survival + leaving * self.log_leaving
         return jnp.exp(jnp.where((counts >= 0) & (leaving >= 0), log_pmf, _NEVER))
-
-    def next_survivors(self, chances: Block, parents: Index, first: Index, upward: bool) -> Block:
-        """`survivors` from `first` on, given its `chances` a block nearer to the mode.
-
-        A ratio of products costs a fraction of an exponential. It only shrinks away from the mode,
-        so what has underflowed could not have mattered.
-        """
-        counts, log_odds = first + _CELLS, BLOCK * (self.log_survival - self.log_leaving)
-        leaving = parents - counts
-        if upward:
-            ratio = _falling_product(leaving + BLOCK) / _falling_product(counts)
-        else:
-            ratio = _falling_product(counts + BLOCK) / _falling_product(leaving)
-        return chances * ratio * jnp.exp(jnp.minimum(log_odds if upward else -log_odds, _LARGEST))
 
     def arriving(self, period: Period, first: Index) -> Block:
         """The probability of each number of arrivals from `first` on."""
@@ -152,20 +135,11 @@ def tables_for(params: Params, size: int, needed: Int[Array, ""]) -> Tables:
         log_factorials,
         log_ways,
         ways_slope,
-        jnp.asarray(params.carry_over),
         log_survival,
         log_leaving,
         thin.ravel(),
         thin.T.ravel(),
     )
-
-
-def _falling_product(counts: Block) -> Block:
-    """n! / (n - BLOCK)!, with the factors paired from both ends."""
-    product = outer = counts * (counts - (BLOCK - 1))
-    for step in range(1, BLOCK // 2):
-        product = product * (outer + step * (BLOCK - 1 - step))
-    return product
 
 
 def _log(value: ArrayLike) -> Float[Array, "..."]:
