@@ -4,6 +4,7 @@ Both are decided with the moment filter, in which every choice is a mask on one 
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -17,12 +18,13 @@ from jaxepi.inference.cohorts import in_screened_cohorts
 from jaxepi.inference.evidence import evidence_for
 from jaxepi.inference.intervals import follow_profiles
 from jaxepi.inference.likelihood_model import Region
-from jaxepi.inference.modes import Search, polish, search
+from jaxepi.inference.modes import Search, polish, search, starting_points
 from jaxepi.inference.problem import Lane, Problem
 from jaxepi.inference.problems import pose_cohort
 from jaxepi.inference.scales import Z_95
 from jaxepi.nmixture import moments, preparation, regression
 from jaxepi.nmixture.noise import noise_in
+from jaxepi.numerics.machine import current_machine
 from jaxepi.numerics.programs import compiled
 from jaxepi.numerics.trees import unstack
 from jaxepi.results import RegionFit
@@ -50,6 +52,7 @@ def fit_as_needed(model: Any, regions: Sequence[Series], options: FitOptions) ->
         return region, region.data
 
     def fit(alike: list[Region], _: Any) -> list[RegionFit | None]:
+        current_machine().meanwhile(partial(_compile_later_programs, model, alike[0]))
         if model.noise == "auto":
             alike = _with_noise(alike, _noisy_streams(model, alike, options))
         exact = _suit_the_exact_sum(model, alike, options)
@@ -61,6 +64,14 @@ def fit_as_needed(model: Any, regions: Sequence[Series], options: FitOptions) ->
     left = [series for series, own in zip(regions, fits, strict=True) if own is None]
     exact = iter(AbstractLikelihoodModel.fit_cohort(model, left, options))
     return [next(exact) if own is None else own for own in fits]
+
+
+def _compile_later_programs(model: Any, region: Region) -> None:
+    problems = pose_cohort(model, [region.data])
+    point = starting_points(problems)[1][:1]
+    model.warm_up(problems, point)
+    if model.noise == "auto":
+        problems.map(log_likelihood_by_stream, (point,))
 
 
 def _noisy_streams(
