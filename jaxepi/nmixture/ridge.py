@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from scipy.special import expit, logit
 
 from jaxepi.inference.findings import RIDGE
@@ -37,7 +37,7 @@ def follow_detection(solution: Solution) -> Solution:
     """
     names, estimates = list(solution.problems.scales), {}
     along = solution.problems.layout.constrain(_inside_the_interval(solution))
-    endless = np.isinf(solution.profiles["detection"].limit[:, 0])
+    endless = _is_endless(solution)
     for name in (name for name in ("initial_size", "importation") if name in names):
         estimate, old_lower, old_upper, error = solution.estimates[name].T
         ends = np.log([along[name].min(axis=1), along[name].max(axis=1)]) - np.log(estimate)
@@ -62,7 +62,7 @@ def open_endless_ridges(solution: Solution) -> Solution:
     A huge, hardly detected epidemic can mimic any smooth trend, and the likelihood favours it. In
     simulations, a third of the upper limits of such fits lay below the truth.
     """
-    endless = np.isinf(solution.profiles["detection"].limit[:, 0])
+    endless = _is_endless(solution)
     estimates = {}
     for name, side, limit in (("detection", 2, 1.0), ("importation", 1, 0.0)):
         if name in solution.estimates:
@@ -74,6 +74,11 @@ def open_endless_ridges(solution: Solution) -> Solution:
         kept = (one for one in restated[row] if one.kind is not findings.IMPORTATION_TRADES_OFF)
         restated[row] = tuple(opened if one.kind is RIDGE else one for one in kept)
     return replace(solution, findings=restated).adding(estimates=estimates)
+
+
+def _is_endless(solution: Solution) -> Bool[np.ndarray, " region"]:
+    """Whether detection's profile never closes toward zero."""
+    return np.isinf(solution.profiles["detection"].limit[:, 0])
 
 
 def _inside_the_interval(solution: Solution) -> Float[np.ndarray, "region point coordinate"]:

@@ -70,7 +70,7 @@ def negative_binomial_log_pmf(
 ) -> Float[Array, "..."]:
     """Variance is mean + dispersion * mean**2: larger is noisier, and 0 is exactly Poisson.
 
-    The count's `log_factorial` is half the cost, so a search does well to work it out once.
+    The count's `log_factorial` is costly, so a search does well to work it out once.
     """
     safe = jnp.maximum(count, 0.0)
     excess = jnp.multiply(mean, dispersion)
