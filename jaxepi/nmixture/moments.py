@@ -95,8 +95,8 @@ def log_probabilities(
     rates = per_period(params, len(reported.cases))
     pool, *fates = filtered(rates, noise, reported, likelihood, jnp)
     cases = negative_binomial_log_pmf(reported.cases, pool.cases, pool.dispersion)
-    leaving = [_log_leaving(fate, noise is not None) for fate in fates]
-    return jnp.stack([jnp.where(reported.cases_seen, cases, 0.0), *leaving])
+    leaving = _log_leaving(jax.tree.map(lambda *both: jnp.stack(both), *fates), noise is not None)
+    return jnp.vstack([jnp.where(reported.cases_seen, cases, 0.0), leaving])
 
 
 def filtered(rates: Any, noise: Any, reported: Any, likelihood: str, xp: Any) -> Filtered:
@@ -200,16 +200,16 @@ def _with_noise(before: Belief, period: Any, xp: Any, noise: Any) -> Any:
     return after, Pool(size, births, survival, detection * size, dispersion, after)
 
 
-def _log_leaving(fate: Fate, is_noisy: bool) -> Float[Array, " period"]:
+def _log_leaving(fate: Fate, is_noisy: bool) -> Float[Array, "fate period"]:
     """Beta-binomial, or binomial without noise."""
     left, stayed, share = fate.leaving, fate.at_risk - fate.leaving, fate.share
-    terms = gammaln(fate.at_risk + 1.0) - gammaln(left + 1.0) - gammaln(stayed + 1.0)
-    terms += left * jnp.log(share) + stayed * jnp.log1p(-share)
+    counts = jnp.stack([left, stayed, fate.at_risk]).astype(float)
+    orders = gammaln(counts + 1)
+    terms = orders[2] - orders[0] - orders[1] + left * jnp.log(share) + stayed * jnp.log1p(-share)
     if not is_noisy:
         return terms
-    counts = jnp.stack([left, stayed, fate.at_risk])
     inverse_shapes = fate.variance * jnp.stack([1 - share, share, share * (1 - share)])
-    rising = log_rising_product(counts.astype(float), inverse_shapes)
+    rising = log_rising_product(counts, inverse_shapes)
     return terms + rising[0] + rising[1] - rising[2]
 
 
@@ -219,7 +219,9 @@ def _share(log_odds: Any, xp: Any) -> Any:
 
 def _scan(step: Callable[..., Any], state: Any, rows: Any, xp: Any, *shared: Any) -> Any:
     if xp is jnp:
-        return jax.lax.scan(lambda *pair: step(*pair, *shared), state, rows)[1]
+        # Working a step out again on the way back takes less code than saving all its parts.
+        again = jax.checkpoint(lambda *pair: step(*pair, *shared), prevent_cse=False)
+        return jax.lax.scan(again, state, rows)[1]
     outputs = []
     for period in zip(*rows, strict=True):
         state, output = step(state, period, *shared)

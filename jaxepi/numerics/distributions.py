@@ -1,11 +1,34 @@
 """Count distributions that stay exact and differentiable at the edges of their parameters."""
 
+from collections.abc import Callable
+from typing import Any
+
 import jax
 import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
 from jax.scipy.special import gammaln
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 _SHIFT = 8
+
+
+def _elementwise(function: Callable[..., Array]) -> Callable[..., Array]:
+    """Take each element's slope on the way forward, so that a gradient has one product to undo."""
+
+    def slope(arguments: tuple[Any, ...], index: int) -> Array:
+        def along(value: Array) -> Array:
+            return function(*arguments[:index], value, *arguments[index + 1 :])
+
+        return jax.jvp(along, (arguments[index],), (jnp.ones_like(arguments[index]),))[1]
+
+    def rule(arguments: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+        value = function(*arguments)
+        moved = [at for at, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
+        return value, sum((slope(arguments, at) * tangents[at] for at in moved), jnp.zeros_like(value))
+
+    wrapped = jax.custom_jvp(function)
+    wrapped.defjvp(rule, symbolic_zeros=True)
+    return wrapped
 
 
 def times_log(count: ArrayLike, value: ArrayLike) -> Float[Array, "..."]:
@@ -38,6 +61,7 @@ def log1p_ratio(x: ArrayLike) -> Float[Array, "..."]:
     return jnp.where(small, series, jnp.log1p(far) / far)
 
 
+@_elementwise
 def log_rising_product(count: ArrayLike, dispersion: ArrayLike) -> Float[Array, "..."]:
     """The sum of log(1 + j * dispersion) over j < count.
 
