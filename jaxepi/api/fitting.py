@@ -14,7 +14,7 @@ from jaxepi.api.arguments import as_evidence, check_evidence, counts_for
 from jaxepi.api.result import Result, load
 from jaxepi.batch import Resources, Task
 from jaxepi.batch.runner import on_own_device, run_cohorts
-from jaxepi.batch.task import Fitted
+from jaxepi.batch.task import Extras, Fitted
 from jaxepi.data import Counts, InputError
 from jaxepi.inference import AbstractLikelihoodModel, AbstractModel, Evidence, FitOptions
 from jaxepi.results import RegionFit
@@ -120,12 +120,13 @@ def fit(
         for region, outcome in fits.items():
             report(region, outcome)
 
+        extras = Extras.ROWS if saved is None else Extras.ROWS | Extras.RECORDS
         if joint is None:
-            cohorts = _separately(model, counts, options, resources, set(fits))
+            cohorts = _separately(model, counts, options, resources, extras, set(fits))
         else:
             cohorts = _one_by_one(joint.outcomes(resources, set(fits)))
             if len(parts := {series.region for series in counts.parts}) < len(counts):
-                totals = _separately(model, counts, options, resources, parts | set(fits))
+                totals = _separately(model, counts, options, resources, extras, parts | set(fits))
                 cohorts = _in_turn(cohorts, totals)
         rows: list[Rows] = []
         for regions, fitted in stack.enter_context(closing(cohorts)):
@@ -150,12 +151,13 @@ def _separately(
     counts: Counts,
     options: FitOptions,
     resources: Resources,
+    extras: Extras,
     done: Container[str],
 ) -> Generator[tuple[list[str], Fitted], None, None]:
     """Each cohort's regions and what it gave. Those of a joint model need each other again."""
     pending = [series for region, series in counts.items() if model.joint or region not in done]
     tasks = [Task(model, series, options) for series in pending]
-    with closing(run_cohorts(tasks, resources, tabulate=True)) as cohorts:
+    with closing(run_cohorts(tasks, resources, extras)) as cohorts:
         for positions, fitted in cohorts:
             yield [pending[position].region for position in positions], fitted
 

@@ -20,7 +20,7 @@ from jaxepi.batch.devices import Placement
 from jaxepi.batch.grouping import form_cohorts
 from jaxepi.batch.local import Places, as_finished, run_in_threads
 from jaxepi.batch.resources import Resources
-from jaxepi.batch.task import Abandoned, Cohort, Fitted, Task, Watch, finished
+from jaxepi.batch.task import Abandoned, Cohort, Extras, Fitted, Task, Watch, finished
 from jaxepi.data import InputError
 from jaxepi.numerics.machine import Machine
 from jaxepi.results import RegionFailed, RegionFit
@@ -39,7 +39,7 @@ Outcomes = Generator[tuple[list[int], Fitted], None, None]
 
 
 def run_on_cluster(
-    tasks: Sequence[Task], client: Any, resources: Resources, tabulate: bool
+    tasks: Sequence[Task], client: Any, resources: Resources, extras: Extras
 ) -> Outcomes:
     """Yield each cohort's positions and what it gave. Dask repeats the work of a dead worker."""
     cluster = _Cluster(client, resources)
@@ -48,7 +48,7 @@ def run_on_cluster(
             if not client.nthreads():
                 _log.warning("Waiting for the Dask cluster's first worker.")
             lanes, scale = cluster.wait_for(worker.probe, tasks[0].model).result()
-        formed = form_cohorts(tasks, cluster.threads(), scale, tabulate)
+        formed = form_cohorts(tasks, cluster.threads(), scale, extras)
         if len(tasks) >= cluster.threads():
             yield from _send_cohorts(formed, cluster)
             return

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from jaxepi.batch.task import Cohort, Task
+from jaxepi.batch.task import Cohort, Extras, Task
 from jaxepi.inference.cohorts import size_of
 
 
 def form_cohorts(
-    tasks: Sequence[Task], places: int, scale: int = 1, tabulate: bool = False
+    tasks: Sequence[Task], places: int, scale: int = 1, extras: Extras = Extras.NONE
 ) -> list[tuple[list[int], Cohort]]:
     """Each cohort with the positions of its tasks. Those with the largest counts come first.
 
@@ -34,7 +34,7 @@ def form_cohorts(
             size = math.ceil(len(positions) / count)
             parts = [positions[first : first + size] for first in range(0, len(positions), size)]
         cohorts += [
-            (part, Cohort(model, [tasks[one].series for one in part], options, tabulate))
+            (part, Cohort(model, [tasks[one].series for one in part], options, extras))
             for part in parts
         ]
     return cohorts

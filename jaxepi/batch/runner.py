@@ -12,12 +12,12 @@ from jaxepi.batch.devices import computing_on, place, usable_cores
 from jaxepi.batch.grouping import form_cohorts
 from jaxepi.batch.local import Places, run_in_threads
 from jaxepi.batch.resources import Resources
-from jaxepi.batch.task import Fitted, Task
+from jaxepi.batch.task import Extras, Fitted, Task
 from jaxepi.results import RegionFit
 
 
 def run_cohorts(
-    tasks: Sequence[Task], resources: Resources, tabulate: bool = False
+    tasks: Sequence[Task], resources: Resources, extras: Extras = Extras.NONE
 ) -> Generator[tuple[list[int], Fitted], None, None]:
     """Fit `tasks` in cohorts, and yield each one's positions and what it gave as it finishes.
 
@@ -28,10 +28,10 @@ def run_cohorts(
         return
     if resources.clustered:
         with connected(resources) as client:
-            yield from run_on_cluster(tasks, client, resources, tabulate)
+            yield from run_on_cluster(tasks, client, resources, extras)
         return
     placement, cores = place(resources), usable_cores()
-    formed = form_cohorts(tasks, len(placement.places(cores)), placement.cohort_scale, tabulate)
+    formed = form_cohorts(tasks, len(placement.places(cores)), placement.cohort_scale, extras)
     cohorts, places = [cohort for _, cohort in formed], Places(placement, cores, len(formed))
     with closing(run_in_threads(cohorts, places, resources.timeout)) as finished:
         for index, fitted in finished:

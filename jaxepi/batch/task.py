@@ -1,5 +1,6 @@
 """One cohort's work: fit, forecast and tabulate, with every error kept to its own region."""
 
+import enum
 import logging
 import threading
 import time
@@ -34,13 +35,21 @@ class Task(NamedTuple):
     origin: Any = None
 
 
+class Extras(enum.Flag):
+    """What is built beside a cohort's outcomes, where they were fitted."""
+
+    NONE = 0
+    ROWS = enum.auto()
+    RECORDS = enum.auto()
+
+
 class Cohort(NamedTuple):
-    """Regions that are fitted together. If `tabulate`, their rows and records are built too."""
+    """Regions that are fitted together."""
 
     model: AbstractModel
     regions: list[Series]
     options: FitOptions
-    tabulate: bool = False
+    extras: Extras = Extras.NONE
 
     def part(self, chosen: slice) -> "Cohort":
         return self._replace(regions=self.regions[chosen])
@@ -89,10 +98,11 @@ def run_cohort(cohort: Cohort, restart: Callable[[], None] = lambda: None) -> Fi
 
 
 def finished(cohort: Cohort, fits: list[RegionFit]) -> Fitted:
-    if not cohort.tabulate:
-        return Fitted(fits)
+    rows = build_rows(cohort.regions, fits) if Extras.ROWS in cohort.extras else None
+    if Extras.RECORDS not in cohort.extras:
+        return Fitted(fits, rows, [None] * len(fits))
     names = (series.region for series in cohort.regions)
-    return Fitted(fits, build_rows(cohort.regions, fits), list(map(record_of, names, fits)))
+    return Fitted(fits, rows, list(map(record_of, names, fits)))
 
 
 def with_forecasts(cohort: Cohort, fits: Sequence[RegionFit]) -> list[RegionFit]:

@@ -152,8 +152,8 @@ class Series:
 
     def first_event(self, streams: Iterable[str] = ("cases",)) -> int:
         """The position of the first positive count in `streams`, or the length if there is none."""
-        positive = np.flatnonzero(np.any([self.counts[name] > 0 for name in streams], axis=0))
-        return int(positive[0]) if positive.size else len(self)
+        events = [(self.counts[name] > 0).nonzero()[0] for name in streams]
+        return min((int(own[0]) for own in events if own.size), default=len(self))
 
     def future_dates(self, horizon: int) -> Dates:
         """The `horizon` periods that follow the last one."""

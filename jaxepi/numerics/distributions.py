@@ -24,7 +24,9 @@ def _elementwise(function: Callable[..., Array]) -> Callable[..., Array]:
     def rule(arguments: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
         value = function(*arguments)
         moved = [at for at, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
-        return value, sum((slope(arguments, at) * tangents[at] for at in moved), jnp.zeros_like(value))
+        return value, sum(
+            (slope(arguments, at) * tangents[at] for at in moved), jnp.zeros_like(value)
+        )
 
     wrapped = jax.custom_jvp(function)
     wrapped.defjvp(rule, symbolic_zeros=True)
