@@ -16,13 +16,15 @@ from benchmarks.harness import Record, main, save_part
 from jaxepi.cli.cache import enable_compilation_cache
 
 REGIONS, SEED = 200, 902_113
+OWN = {"inar": (400, 615_707), "nowcast": (1000, SEED)}
+"""Other regions and seeds. The INAR withholds half of some intervals, and nowcasts are quick."""
 METHODS = [module.name for module in pkgutil.iter_modules(studies.__path__)]
 
 METHOD = f"""\
-Each method is fitted with its defaults to at least {REGIONS} simulated regions, from the seed \
-{SEED}, which no choice was tuned on. A row counts the 95% intervals of `estimates.csv` that hold \
-the truth, whatever the verdict. Of 200 intervals, that share has a standard error of 1.5 points. \
-`python -m benchmarks.coverage METHOD` runs one method."""
+Each method is fitted with its defaults to at least {REGIONS} simulated regions, from a seed that \
+no choice was tuned on: {SEED}, and for the hidden INAR {OWN["inar"][1]}. A row counts the 95% \
+intervals of `estimates.csv` that hold the truth, whatever the verdict. Of 200 intervals, that \
+share has a standard error of 1.5 points. `python -m benchmarks.coverage METHOD` runs one."""
 
 
 def scored(study):
@@ -85,7 +87,7 @@ def measure(method, regions=REGIONS, seed=SEED):
 
 def run(methods=METHODS):
     for method in methods:
-        save_part("coverage", method, measure(method))
+        save_part("coverage", method, measure(method, *OWN.get(method, ())))
     return Record("Coverage of every interval", METHOD)
 
 

@@ -17,6 +17,15 @@ _OF_THE_ARRIVALS = ("capacity", "growth_rate", "midpoint", "initial_size", "disp
 _SHAPE_THE_ARRIVALS = ("carry_over", "dispersion")
 _AT_THE_LIMIT = 0.1
 """A profile's last point may lie this far past the cut-off."""
+_LOWER, _UPPER = 1, 2
+_TOWARD_MORE_CARRY_OVER = {
+    "capacity": _LOWER,
+    "growth_rate": _UPPER,
+    "midpoint": _LOWER,
+    "initial_size": _LOWER,
+    "expected_total": _UPPER,
+}
+_STRETCH = 1.3
 
 
 def spanning_the_ridge(solution: Solution, cutoff: ByLane) -> Solution:
@@ -53,6 +62,23 @@ def trading_with_carry_over(solution: Solution) -> Solution:
     rows[:, 1] = np.where(least < rows[:, 1], least, rows[:, 1])
     rows[:, 2] = np.where(most > rows[:, 2], most, rows[:, 2])
     return solution.adding(estimates={"capacity": rows})
+
+
+def allowing_for_low_carry_over(solution: Solution) -> Solution:
+    """Stretch the side of each of the wave's intervals that a larger α leads to.
+
+    The estimate of α leans low, so the fitted wave comes late, wide and large. Outside evidence
+    holds the total, whose interval then stays.
+    """
+    problems, estimates = solution.problems, {}
+    for name, side in _TOWARD_MORE_CARRY_OVER.items():
+        if (scale := problems.scales.get(name)) is not None:
+            estimates[name] = rows = solution.estimates[name].copy()
+            centre, limit = to_scale(rows[:, [0, side]], scale).T
+            free = (name != "expected_total") | ~problems.anchors.precision.any(axis=1)
+            free &= np.isfinite(centre)
+            rows[free, side] = from_scale(centre + _STRETCH * (limit - centre), scale)[free]
+    return solution.adding(estimates=estimates)
 
 
 def withholding_arrivals(solution: Solution) -> Solution:

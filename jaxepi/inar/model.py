@@ -21,7 +21,12 @@ from jaxepi.inar.arrivals import (
 )
 from jaxepi.inar.checking import judge_degeneracy, process_at, with_fit_check
 from jaxepi.inar.fixed_bound import judge_fixed_bound
-from jaxepi.inar.intervals import spanning_the_ridge, trading_with_carry_over, withholding_arrivals
+from jaxepi.inar.intervals import (
+    allowing_for_low_carry_over,
+    spanning_the_ridge,
+    trading_with_carry_over,
+    withholding_arrivals,
+)
 from jaxepi.inar.prepared import Predictor, Prepared, reporting_design
 from jaxepi.inar.process import Params, as_chain, expected_counts, reported_share
 from jaxepi.inar.starts import starting_values
@@ -302,7 +307,7 @@ class HiddenINAR(AbstractLikelihoodModel):
         if "ascertainment" in solution.profiles and not self.published:
             cutoff = rivals.cutoff_for(solution.problems, solution.rivals)
             solution = trading_with_carry_over(spanning_the_ridge(solution, cutoff))
-            solution = withholding_arrivals(solution)
+            solution = withholding_arrivals(allowing_for_low_carry_over(solution))
         solution = rivals.judge(solution, ranked or solution.rivals, self.select_terms)
         if self.published or self.max_count is not None:
             solution = judge_fixed_bound(solution)

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 from jaxepi.inar import findings
 from jaxepi.inar.prepared import TREND, WEEKDAY, Prepared
 from jaxepi.inference.curvature import Curvature
-from jaxepi.inference.modes import Search, multi_start, search, starting_points
+from jaxepi.inference.modes import Search, crawls, multi_start, search, starting_points, steps_for
 from jaxepi.inference.optimiser import Optima, Points, optimise
 from jaxepi.inference.problems import Problems, with_other_data
 from jaxepi.inference.profile import ByLane, small_sample_cutoff
@@ -112,7 +112,8 @@ def _rank(problems: Problems, best: Optima, curvature: Curvature | None, nested:
         else:
             basis = rows_of(curvature, lanes).search_basis(free=free)
         starts = np.vstack([_without(problems, best.point, terms) for terms in _DROPPED.values()])
-        found = optimise(problems[lanes], starts, basis, tolerance=1e-3)
+        steps = np.where(crawls(problems, best.point), steps_for(problems, 300), 300)
+        found = optimise(problems[lanes], starts, basis, steps[lanes], 1e-3)
         losses |= dict(zip(_DROPPED, found.loss.reshape(len(held), -1), strict=True))
         sizes += list(free.sum(axis=1).reshape(len(held), -1))
     complete = with_other_data(problems, lambda data, _: replace(data, hidden=np.asarray(False)))

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxepi.inference.curvature import Curvature
-from jaxepi.inference.modes import Search, binds
+from jaxepi.inference.modes import Search, binds, crawls
 from jaxepi.inference.optimiser import Points
 from jaxepi.inference.problems import Problems
 from jaxepi.inference.profile import ByLane, Path, Sides, walk
@@ -63,7 +63,7 @@ def follow_profiles(found: Search, curvature: Curvature, cutoff: ByLane) -> dict
     shape = (len(chosen), len(problems), 2)
     table = rows_of(blank, np.broadcast_to(np.arange(len(problems))[:, None], shape))
     if region.size:
-        profile = _past_boundaries(sides, _bare(*walk(sides)))
+        profile = _past_boundaries(sides, _bare(*walk(sides, blocked=_against_the_window)))
         profile = _clear_of_bound(sides, own, _past_rivals(sides, own, profile))
         table = with_rows(table, (which, region, side), profile)
     return {name: rows_of(table, index) for index, name in enumerate(chosen)}
@@ -105,7 +105,7 @@ def _clear_of_bound(sides: Sides, found: Search, profile: Profile) -> Profile:
     if not sides.problems.is_bounded:
         return profile
     grown = sides.problems.level > 0
-    checked = np.isfinite(profile.limit) & (grown | ~found.binding)
+    checked = np.isfinite(profile.limit) & (grown | ~found.binding | sides.problems.moving)
     if (rows := np.flatnonzero(checked & found.binding)).size:
         # With no optimum free of the bound, the interval spans the answers at both extremes of it.
         own, near = rows_of(sides, rows), rows_of(profile, rows)
@@ -132,6 +132,10 @@ def _clear_of_bound(sides: Sides, found: Search, profile: Profile) -> Profile:
 
 def _cramped(problems: Problems, points: Points) -> Bool[np.ndarray, " lane"]:
     return binds(problems, points, _LIMIT_TOLERANCE)
+
+
+def _against_the_window(problems: Problems, points: Points) -> Bool[np.ndarray, " lane"]:
+    return crawls(problems, points, _LIMIT_TOLERANCE)
 
 
 def _bare(limit: ByLane, path: Path) -> Profile:

@@ -61,6 +61,20 @@ def binds(
     return ~(truncation_losses(problems, points[:, None])[:, 0] < tolerance)
 
 
+def crawls(
+    problems: Problems, points: Points, tolerance: float = TRUNCATION_TOLERANCE
+) -> Bool[np.ndarray, " lane"]:
+    """Whether a moving window binds at each lane's point, so that a search gains little there."""
+    moving = problems.moving
+    moving[moving] = binds(problems[moving], points[moving], tolerance)
+    return moving
+
+
+def steps_for(problems: Problems, usual: int) -> Int[np.ndarray, " lane"]:
+    """The most steps of one run. Those under a moving window are short, in case they crawl."""
+    return np.where(problems.moving, _SHORT_RUN, usual)
+
+
 def cuts_off(problems: Problems, points: ManyPoints) -> Bool[np.ndarray, " lane"]:
     """Whether the bound on hidden counts removes over 1% of the mass that `points` stand for."""
     lost = np.expm1(np.minimum(truncation_losses(problems, points), 50.0))
@@ -115,9 +129,13 @@ def resume(found: Search, points: Points, optimiser: Any = None) -> Search:
 
 
 def polish(found: Search) -> tuple[Search, Curvature]:
-    """Converge the best optima tightly with the Hessian's help, and give the curvature there."""
+    """Converge the best optima tightly with the Hessian's help, and give the curvature there.
+
+    One that a moving window holds back is left as it is.
+    """
     problems, best = found.problems, found.best
-    curvature, unsettled = examine(problems, best.point, best.loss), np.ones(len(problems), bool)
+    curvature = examine(problems, best.point, best.loss)
+    unsettled = ~(found.binding & problems.moving)
     for _ in range(3):
         unsettled &= ~(best.converged & (curvature.newton_gain < 1e-6))
         if not (rows := np.flatnonzero(unsettled)).size:
@@ -160,9 +178,8 @@ def _until_cramped(problems: Problems, starts: Points) -> Optima:
     A search that meets the window crawls along it at great cost. It is left there: if it is its
     region's best, the window is widened next.
     """
-    moving = np.array(list(map(problems.model.has_moving_window, problems.data)), bool)
-    found = optimise(problems, starts, max_steps=np.where(moving, _SHORT_RUN, 300))
-    rows = np.flatnonzero(moving & np.isfinite(found.loss) & ~found.converged)
+    found = optimise(problems, starts, max_steps=steps_for(problems, 300))
+    rows = np.flatnonzero(problems.moving & np.isfinite(found.loss) & ~found.converged)
     for _ in range(300 // _SHORT_RUN):
         if rows.size:
             own = problems[rows].falling_back(found.log_space[rows])

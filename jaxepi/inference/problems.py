@@ -130,6 +130,11 @@ class Problems:
     def may_widen(self) -> Bool[np.ndarray, " lane"]:
         return np.array([self.model.may_widen(data) for data in self.data], bool)
 
+    @property
+    def moving(self) -> Bool[np.ndarray, " lane"]:
+        """Whether the bound is a window that follows the counts, along which a search crawls."""
+        return np.array([self.model.has_moving_window(data) for data in self.data], bool)
+
     def widened(self, steps: Any = 1) -> "Problems":
         return replace(self, level=self.level + steps)
 

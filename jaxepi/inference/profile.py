@@ -14,6 +14,7 @@ from jaxtyping import Bool, Float, Int
 from scipy.special import stdtrit
 
 from jaxepi.inference.curvature import Curvature, basis_at
+from jaxepi.inference.modes import crawls, steps_for
 from jaxepi.inference.optimiser import Matrices, Optima, Points, optimise
 from jaxepi.inference.problems import Problems
 from jaxepi.numerics.trees import rows_of, with_rows
@@ -191,14 +192,15 @@ def _settle(
     A run that stops early overstates the rise, and would end the interval too soon. So unless
     its loss is already below `safe`, it goes on along the curvature where it stopped.
     """
-    found = optimise(problems, starts, basis, 80, 2e-4)
+    found = optimise(problems, starts, basis, steps_for(problems, 80), 2e-4)
     for _ in range(_RETRIES):
         rows = np.flatnonzero(~found.converged & (safe < found.loss) & (found.loss < np.inf))
-        if not rows.size:
+        own = problems.falling_back(found.log_space)
+        if not (rows := rows[~crawls(own[rows], found.point[rows])]).size:
             break
-        own, points = problems.falling_back(found.log_space)[rows], found.point[rows]
+        own, points = own[rows], found.point[rows]
         basis[rows] = basis_at(own, points)
-        found = with_rows(found, rows, optimise(own, points, basis[rows], 80, 2e-4))
+        found = with_rows(found, rows, optimise(own, points, basis[rows], steps_for(own, 80), 2e-4))
     return found, basis
 
 
