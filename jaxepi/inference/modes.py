@@ -17,6 +17,8 @@ MASS_CUT_OFF = 0.01
 """The share of a posterior that a bound may remove."""
 _SHORT_RUN = 24
 _MODES_KEPT = 16
+_WORTH_CARRYING = 10.0
+"""The loss above the best within which a mode goes on to a wider window."""
 
 Lanes = Int[np.ndarray, " start"]
 ManyPoints = Float[np.ndarray, "lane point coordinate"]
@@ -165,11 +167,26 @@ def _outgrown(found: Search, optimiser: Any) -> Search:
         if not (rows := rows[found.problems[rows].may_widen]).size:
             break
         before = rows_of(found, rows)
-        wider = before.problems.widened()
-        after = _at_this_bound(wider, multi_start(wider, before.best.point, optimiser))
+        after = _at_this_bound(before.problems.widened(), _at_the_next_bound(before, optimiser))
         trail = np.stack([before.trail[:, 1], before.best.profiled], axis=1)
         found = with_rows(found, rows, after._replace(first=before.first, trail=trail))
     return found
+
+
+def _at_the_next_bound(before: Search, optimiser: Any) -> Optima:
+    """A fixed bound can hide whole modes, so all starts are tried again.
+
+    A moving window has reached them already, at great cost: its better modes are carried on.
+    """
+    wider, optima, moving = before.problems.widened(), before.optima, before.problems.moving
+    if (rows := np.flatnonzero(~moving)).size:
+        afresh = multi_start(wider[rows], before.best.point[rows], optimiser)
+        optima = with_rows(optima, rows, afresh)
+    if (rows := np.flatnonzero(moving)).size:
+        lanes, modes = np.nonzero(optima.loss[rows] < optima.loss[rows, :1] + _WORTH_CARRYING)
+        carried = _until_cramped(wider[rows[lanes]], optima.point[rows[lanes], modes])
+        optima = with_rows(optima, rows, _ranked(carried, lanes, len(rows)))
+    return optima
 
 
 def _until_cramped(problems: Problems, starts: Points) -> Optima:

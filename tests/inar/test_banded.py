@@ -76,6 +76,16 @@ def test_large_counts_skip_the_gap_and_match_the_general_filter():
     np.testing.assert_allclose(value, inar.log_likelihood(params, cases, window=1024), 0, 1e-5)
 
 
+def test_a_window_keeps_the_likely_counts_when_almost_nothing_is_reported():
+    """A low reporting rate allows counts far above those that the other days point to."""
+    cases = np.array([30, 60, 2, 150, 0, 110, 260, 4, 400, 380, 590, 10, 650], float)
+    params, *data, exact = padded(inar.Params(0.5, 150.0, 0.18, 0.03, 0.7), cases, 4095)
+    wanted = float(_value_and_gradient(params, *data, exact)[0])
+    for window in (1024, 2048):
+        moving = banded.Banded(4096, 2**15, np.asarray(2**15 - 1), np.asarray(window))
+        assert _value_and_gradient(params, *data, moving)[0] == pytest.approx(wanted, abs=1e-3)
+
+
 def test_every_fixed_bound_of_a_fit_shares_one_program():
     sizes = [banded.Banded.covering(States(n, np.asarray(n - 1)), 9) for n in (64, 256, 1024)]
     assert len({jax.tree.structure(one) for one in sizes}) == 1

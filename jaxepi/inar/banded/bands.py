@@ -120,11 +120,16 @@ def hidden_after(
     survivors: Band,
     least: Count,
     allowed: tuple[Scalar, Scalar],
+    likely: Scalar,
     arrivals: tuple[Scalar, Scalar],
     depth: Scalar,
     states: Banded,
 ) -> Band:
-    """The hidden counts from `least` up that `arrivals`, a mean and a dispersion, can lead to."""
+    """The hidden counts from `least` up that `arrivals`, a mean and a dispersion, can lead to.
+
+    A window too narrow for them all keeps those around `likely`. Their middle would not do,
+    because the upper tail is long.
+    """
     mean, excess = arrivals[0], arrivals[0] * arrivals[1]
     reach = jnp.sqrt(2 * depth * mean * (1 + excess)) + depth * (excess + 1 / 3)
     reachable = jnp.maximum(survivors.stop + mean, least) + reach
@@ -132,8 +137,8 @@ def hidden_after(
     stop = jnp.minimum(_whole(high), states.max_count) + 1
     # Where the report and the past disagree, the count lies between what each expects.
     low = _whole(jnp.minimum(allowed[0], survivors.stop + mean + excess * depth / 4))
-    spare = jnp.maximum(stop - low - states.window, 0)
-    gap = jnp.maximum(jnp.minimum(low + spare // 2, stop - BLOCK) - least - BLOCK, 0)
+    centred = jnp.minimum(_whole(likely) - states.window // 2, stop - states.window)
+    gap = jnp.maximum(jnp.minimum(jnp.maximum(low, centred), stop - BLOCK) - least - BLOCK, 0)
     blocks = jnp.maximum(blocks_for(jnp.maximum(stop - least - gap, 0)), 1)
     return Band(least, jnp.ones_like(gap), gap, jnp.minimum(blocks, states.window // BLOCK))
 

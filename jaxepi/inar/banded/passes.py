@@ -161,7 +161,9 @@ def _forward(
 
         surviving, row = repeat(0, parents.blocks, thin, (surviving, row))
         arrivals = (period.arrivals, chain.dispersion)
-        band = bands.hidden_after(kept, period.cases, limits, arrivals, depth, chain.states)
+        reported = (period.cases + 1) / -jnp.expm1(period.log_missed) - 1
+        likely = jnp.where(period.observed, reported, chain.survival * mode + period.arrivals)
+        band = bands.hidden_after(kept, period.cases, limits, likely, arrivals, depth, chain.states)
         (kernel,) = _arrival_kernels(tables, period, kept, band, (kernel,))
 
         def arrive(block: Index, carry: tuple) -> tuple:
