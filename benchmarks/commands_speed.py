@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from benchmarks import scale_speed
 from benchmarks.harness import RELEASE, ROOT, Record, main, save_part, shared, unpack_release
-from benchmarks.scale_speed import waves
+from benchmarks.scale_speed import DISTRICTS, waves
 
-DISTRICTS = ROOT / "examples/data/flu_districts_2008.csv"
 MEGABYTES = 2048
 PYTHON = ".".join(platform.python_version_tuple()[:2])
 WARM_FIT = """
@@ -170,10 +170,7 @@ def methods(bench):
 
 
 def thousand(bench):
-    rows = pd.read_csv(DISTRICTS, dtype=str)
-    rows = pd.concat(rows.assign(district=rows["district"] + f"-{copy}") for copy in range(8))
-    rows = rows[rows["district"].isin(rows["district"].unique()[:1000])]
-    rows.to_csv(source := bench.scratch / "thousand.csv", index=False)
+    scale_speed.districts(1000).to_csv(source := bench.scratch / "thousand.csv", index=False)
     (now,) = bench.runs(ROOT, ["inar", source])
     bench.add("`inar`, 1,000 districts, cold", str(now), "a minute", now.seconds < 60)
 

@@ -20,7 +20,8 @@ import psutil
 from benchmarks.harness import ROOT, Record, main, timed
 
 FEW, MANY, PROJECTED = 1_000, 10_000, 100_000
-INAR_REGIONS = 100
+INAR_REGIONS = 140
+DISTRICTS = ROOT / "examples/data/flu_districts_2008.csv"
 WAVES, DAYS = 300, 60
 MEGABYTE = 2**20
 
@@ -64,17 +65,21 @@ def pin(cores):
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
 
 
-def under_reported(regions):
-    from jaxepi.inar import simulate_regions
+def districts(regions):
+    """The demo's 140 districts, repeated under new names as far as needed."""
+    import pandas as pd
 
-    return simulate_regions(regions, 45, capacity=40.0, midpoint=18.0, growth_rate=0.25)
+    rows = pd.read_csv(DISTRICTS, dtype=str)
+    copies = range(-(-regions // rows["district"].nunique()))
+    rows = pd.concat(rows.assign(district=rows["district"] + f"-{copy}") for copy in copies)
+    return rows[rows["district"].isin(rows["district"].unique()[:regions])]
 
 
 def measure_inar(cores):
     pin(cores)
     import jaxepi
 
-    model, counts = jaxepi.HiddenINAR(), under_reported(INAR_REGIONS)
+    model, counts = jaxepi.HiddenINAR(), jaxepi.read(districts(INAR_REGIONS))
     jaxepi.fit(model, counts)
     return timed(lambda: jaxepi.fit(model, counts))[0]
 
@@ -125,9 +130,9 @@ def inside(name, regions):
     from jaxepi.inference.optimiser import Ends
     from jaxepi.numerics import programs
 
-    make = waves if name == "Richards" else under_reported
-    model, counts, tally = getattr(jaxepi, name)(), make(regions), Counter()
-    jaxepi.fit(model, counts.select(counts.regions[:WAVES]))
+    counts = waves(regions) if name == "Richards" else jaxepi.read(districts(regions))
+    model, tally = getattr(jaxepi, name)(), Counter()
+    jaxepi.fit(model, counts.select(counts.regions[:30]))
     find, run_on = programs.executable, programs.Compiled.run_on
 
     def clocked(*arguments):
@@ -186,8 +191,8 @@ def run():
     record = Record(
         "Scale: regions and cores",
         f"The default Richards fit, with its profile interval and verdict, to copies of {WAVES} "
-        f"simulated waves of {DAYS} days; and the default hidden INAR fit to small regions of 45 "
-        f"days, {INAR_REGIONS} unless the row says otherwise. Each figure comes from a fresh "
+        f"simulated waves of {DAYS} days; and the default hidden INAR fit to the demo's "
+        f"{INAR_REGIONS} districts, or copies of them. Each figure comes from a fresh "
         "process that is pinned to its cores, after compilation, with every growth curve saved as "
         "it arrives. Working memory is the process's peak while fitting, less the outcomes that it "
         "keeps. The hidden INAR runs one lane on a core, so all its evaluations are useful.",
