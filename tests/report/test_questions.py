@@ -97,3 +97,12 @@ def test_a_sum_over_regions_is_blank_where_a_large_one_is_missing():
     result.counts = Counts(series for part in parts for series in part.values())
     (curve,) = summed_curves(region_views(result), counts_panel(result, "cases"))
     np.testing.assert_array_equal(curve.rows, [[101, np.nan, 150, 151]])
+
+
+def test_a_peak_before_the_counts_begin_gets_no_date():
+    analysis = made_up_analysis({"a": "ok"}, infections=None)
+    estimates = analysis["growth"].estimates
+    estimates.loc[estimates["parameter"] == "peak_time", ["estimate", "lower", "upper"]] -= 1000
+    answer = text_of(render_analysis(analysis), "growing")
+    assert "No: the curve peaked before the counts begin" in answer
+    assert "peaked around" not in answer
