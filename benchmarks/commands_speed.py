@@ -40,6 +40,13 @@ demo, which now runs more methods than the release's. The waves are those of the
 and the 1,000 districts repeat the demo's. A warm fit is `jaxepi.fit` alone, once it has compiled. \
 Each row starts with its version of Python."""
 
+LIMITS = """\
+What limits these ratios. The districts take about 65,000 evaluations of the likelihood, over half \
+of them for intervals and draws, and starting and saving take a quarter of a warm run. In the \
+provinces an evaluation costs the square of the band of hidden counts, which is widest at the \
+starting points. A third of a warm growth fit is Python. One small N-mixture region is nearly all \
+compilation, and its search now holds the noise terms that the release lacked."""
+
 
 class Run(NamedTuple):
     seconds: float
@@ -187,7 +194,7 @@ def run():
             bench.record = Record(name, "")
             JOBS[name](bench)
             save_part("commands_speed", f"{list(JOBS).index(name)}-{name}-{PYTHON}", bench.record)
-    return Record("Whole commands", METHOD)
+    return Record("Whole commands", METHOD, remarks=[LIMITS])
 
 
 if __name__ == "__main__":

@@ -240,6 +240,11 @@ def run():
             f"Projection, not measured: {PROJECTED:,} series on {workers} Dask workers",
             f"{total / 60:.0f} min, {gigabytes:.1f} GB in the client",
         )
+    record.remarks.append(
+        "The Python of a growth fit prepares each region and writes its verdict. Threads share one "
+        "interpreter, so a second core does not help with that part, and 1,000 regions are only "
+        "two cohorts, which need it at the same time."
+    )
     return record
 
 
