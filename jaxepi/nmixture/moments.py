@@ -23,6 +23,7 @@ from jaxepi.nmixture.noise import SHARE_LIMITS, Noise, log_odds
 from jaxepi.nmixture.params import Params, hidden_survival, per_period
 from jaxepi.nmixture.reported import ReportedCases
 from jaxepi.numerics.distributions import log_rising_product, negative_binomial_log_pmf
+from jaxepi.numerics.fusing import is_fused
 
 _TINY = 1e-30
 _FEWEST = 1e-12
@@ -219,8 +220,12 @@ def _share(log_odds: Any, xp: Any) -> Any:
 
 def _scan(step: Callable[..., Any], state: Any, rows: Any, xp: Any, *shared: Any) -> Any:
     if xp is jnp:
-        # Working a step out again on the way back takes less code than saving all its parts.
-        again = jax.checkpoint(lambda *pair: step(*pair, *shared), prevent_cse=False)
+
+        def own(*pair: Any) -> Any:
+            return step(*pair, *shared)
+
+        # Working a step out again on the way back compiles sooner. Only in a kernel is it as fast.
+        again = jax.checkpoint(own, prevent_cse=False) if is_fused() else own
         return jax.lax.scan(again, state, rows)[1]
     outputs = []
     for period in zip(*rows, strict=True):

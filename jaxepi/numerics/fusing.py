@@ -20,6 +20,11 @@ _NO_SUM = 1.2345678912345e307
 _within = ContextVar("within_fused", default=False)
 
 
+def is_fused() -> bool:
+    """Whether the code that is being traced will be part of such a kernel."""
+    return _within.get()
+
+
 def fused(function: _Function) -> _Function:
     """XLA starts each small operation of a loop by itself, which costs more than the operation.
 
