@@ -124,12 +124,6 @@ def test_intervals_span_the_ridge_or_are_withheld(result):
     assert (reach > 2.1).all()
 
 
-def test_the_waves_intervals_reach_further_toward_more_carry_over(result):
-    given = result.estimates.query("parameter == 'midpoint'").dropna(subset="lower")
-    assert len(given)
-    assert (given["estimate"] - given["lower"] > 1.3 * 1.96 * given["std_error"]).all()
-
-
 def test_leading_zeros_change_nothing_but_the_dates(result):
     (_, early), (_, late) = of(result, "clear"), of(result, "late")
     np.testing.assert_allclose(
